@@ -1,0 +1,1 @@
+"""The application: runner, journal, archive and command line."""

@@ -1,0 +1,62 @@
+"""A report's content, apart from its form. The same blocks become HTML, PDF or terminal text.
+
+Every string here is plain text: the renderers escape it, so a name can never become markup.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 1  # 1 or 2, below the title
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning that whoever signs the report must see."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are already rounded text. The first `labels` columns are set left, and the rest right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    labels: int = 1
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Names and values, one pair to a line."""
+
+    pairs: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`draw` is given an empty matplotlib Figure, and is called only when the plot is rendered."""
+
+    caption: str
+    draw: Callable[[Any], None]
+    height: float = 3.2  # inches, at the page's full width
+
+
+Block = Heading | Paragraph | Notice | Table | Facts | Plot
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    blocks: Sequence[Block]
+    simulated: bool = False  # marks every page

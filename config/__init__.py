@@ -1,0 +1,1 @@
+"""What people write: quantities, stations, campaigns and tables."""

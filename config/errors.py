@@ -1,0 +1,26 @@
+"""Errors that are meant for a person, and so are shown without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class NullpointError(Exception):
+    """A failure whose message says what happened and what to do. The command exits with 1."""
+
+
+class InputError(NullpointError):
+    """Refused input. Each problem names the file, the place, the cause and the mend. Exit status 2."""
+
+    def __init__(self, *problems: str) -> None:
+        self.problems = tuple(dict.fromkeys(problems))
+        super().__init__("\n".join(self.problems))
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest choice, or else all of them."""
+    known = sorted(choices)
+    folded = {choice.casefold(): choice for choice in known}
+    nearest = get_close_matches(word.casefold(), folded, n=1)
+    if nearest:
+        return f'did you mean "{folded[nearest[0]]}"?'
+    return f"choose from {', '.join(known)}" if known else "there are none"

@@ -1,0 +1,1 @@
+"""Links, roles and one driver for each instrument family."""

@@ -1,0 +1,1 @@
+"""A simulated bench, and instruments that answer bytes with bytes."""
