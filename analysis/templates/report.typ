@@ -1,0 +1,84 @@
+// Every string of the report arrives as data, so none of it is ever read as markup.
+#let report = json(bytes(sys.inputs.content))
+#let accent = rgb("#0b3c6b")
+#let red = rgb("#a61c00")
+
+#set document(title: report.title)
+#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, hyphenate: false, ligatures: false)
+#set par(leading: 0.55em, spacing: 0.9em)
+#set page(
+  paper: "a4",
+  margin: (x: 20mm, top: 24mm, bottom: 22mm),
+  header: if report.simulated != "" {
+    block(width: 100%, stroke: 0.8pt + red, inset: 4pt, align(center, text(9pt, red, strong(report.simulated))))
+  },
+  background: if report.simulated != "" {
+    rotate(-50deg, text(88pt, rgb("#a61c0012"), weight: "bold", "SIMULATED"))
+  },
+  footer: context {
+    set text(8pt, luma(90))
+    line(length: 100%, stroke: 0.4pt + luma(160))
+    v(-0.4em)
+    let page = [Page #counter(page).display() of #counter(page).final().first()]
+    grid(columns: (1fr, auto), gutter: 2em, report.title, [#report.software · #page])
+  },
+)
+#show heading: set text(accent)
+#show heading: set block(above: 1.5em, below: 0.8em)
+#show heading.where(level: 1): set text(13pt)
+#show heading.where(level: 2): set text(11pt)
+
+// A path or a checksum has no space to break at.
+#let breakable(longest, body) = {
+  show regex("\S{" + str(longest) + ",}"): word => word.text.clusters().map(box).join()
+  body
+}
+
+#let caption(kind, item, part: "") = text(9.5pt)[#strong[#kind #item.number#part.] #item.caption]
+
+#let grid-of(item) = block(above: 1.3em, below: 1.3em, breakable: item.rows.len() > 8, {
+  if item.caption != "" { block(sticky: true, below: 0.6em, caption("Table", item, part: item.part)) }
+  set text(item.size * 1pt, number-width: "tabular")
+  set par(leading: 0.35em)
+  // Spare width is shared out, but a narrow table is not stretched over the page.
+  let natural = item.widths.sum(default: 1) * item.size
+  block(width: calc.min(482, natural * 1.5) * 1pt, breakable(31, table(
+    columns: item.widths.map(width => width * 1fr),
+    align: (x, y) => (if item.left.at(x) { left } else { right }) + (if y == 0 { bottom } else { top }),
+    inset: (x: 0.4em, y: 0.36em),
+    stroke: none,
+    fill: (x, y) => if y > 0 and calc.even(y) { rgb("#0b3c6b0d") },
+    table.header(table.hline(stroke: 0.8pt), ..item.header.map(strong), table.hline(stroke: 0.4pt)),
+    ..item.rows.flatten().map(cell => table.cell(breakable: cell.len() > 400, cell)),
+    table.hline(stroke: 0.8pt),
+  )))
+})
+
+#block(below: 0.7em, text(19pt, accent, weight: "bold", breakable(45, report.title)))
+#line(length: 100%, stroke: 1pt + accent)
+
+#for item in report.blocks {
+  if item.kind == "heading" {
+    heading(level: item.level, item.text)
+  } else if item.kind == "paragraph" {
+    block(breakable(70, item.text))
+  } else if item.kind == "notice" {
+    block(width: 100%, fill: rgb("#fdf3e1"), stroke: (left: 2.5pt + rgb("#c77700")), inset: 7pt)[
+      *Warning.* #breakable(70, item.text)
+    ]
+  } else if item.kind == "facts" {
+    block(grid(
+      columns: (28%, 1fr),
+      column-gutter: 1em,
+      row-gutter: 0.6em,
+      ..item.pairs.map(((name, value)) => (text(luma(70), breakable(26, name)), breakable(65, value))).flatten(),
+    ))
+  } else if item.kind == "table" {
+    grid-of(item)
+  } else {
+    block(breakable: false, above: 1.3em, below: 1.3em, {
+      block(below: 0.4em, image(bytes(item.svg), format: "svg", width: 100%))
+      caption("Figure", item)
+    })
+  }
+}
