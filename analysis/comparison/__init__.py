@@ -1,0 +1,1 @@
+"""Comparisons between laboratories: reference values, degrees of equivalence and links."""
