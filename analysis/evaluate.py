@@ -1,0 +1,112 @@
+"""Record in, results out. A run's display and a reanalysis years later both come through here."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib import import_module
+
+import numpy as np
+
+from ..config.errors import InputError, suggest
+from ..config.recipe import Recipe
+from .records import Record
+from .results import Evaluation, Findings, Result
+
+# Given the indices of all its measures at once, so that they can share inputs. The record's setup already
+# holds the recipe's certificates and budget. The record may be unfinished, or a part of a run.
+Method = Callable[[Record, Sequence[int], Recipe], Findings]
+
+# By sequence: the module whose function `analyse` is the method.
+METHODS = {
+    "acdc": "acdc",
+}
+
+
+def evaluate(
+    record: Record, recipe: Recipe | None = None, methods: Mapping[str, Method] | None = None
+) -> Evaluation:
+    """`methods` are those of plug-in sequences. An archive never chooses code of its own."""
+    recipe = recipe or Recipe()
+    record = _with_recipe(record, recipe)
+    warnings: list[str] = []
+    shares: dict[Method, list[int]] = {}
+    for index, measure in enumerate(record.setup.campaign.measure):
+        if measure.sequence in METHODS:
+            method = import_module(f".{METHODS[measure.sequence]}", __package__).analyse
+            shares.setdefault(method, []).append(index)
+        elif methods and measure.sequence in methods:
+            shares.setdefault(methods[measure.sequence], []).append(index)
+        else:
+            warnings.append(
+                f'measure {index + 1} has no results: "{measure.sequence}" is not a built-in sequence; '
+                "give --station with the station that provides its analysis"
+            )
+    findings = [method(record, indices, recipe) for method, indices in shares.items()]
+    results = [_with_room(result, record) for found in findings for result in found.results]
+    results.sort(key=lambda result: result.measure)
+    warnings += [warning for found in findings for warning in found.warnings]
+    warnings += _overdue(record, recipe, results) + _room_warnings(record, results)
+    return Evaluation(record.status, record.simulated, results, list(dict.fromkeys(warnings)), findings)
+
+
+def _with_recipe(record: Record, recipe: Recipe) -> Record:
+    setup = record.setup
+    for name in recipe.certificates.keys() - setup.station.standards.keys():
+        mend = suggest(name, setup.station.standards)
+        raise InputError(f'the recipe has a certificate for "{name}", which this run does not know; {mend}')
+    if recipe.excluded:
+        known = {event.data["number"] for event in record.notes("determination")}
+        if unknown := sorted(recipe.excluded.keys() - known):
+            raise InputError(f"the recipe excludes determination {unknown[0]}, but this run has {len(known)}")
+    setup = replace(setup, certificates={**setup.certificates, **recipe.certificates})
+    if recipe.budget:
+        measures = [measure.model_copy(update={"budget": None}) for measure in setup.campaign.measure]
+        campaign = setup.campaign.model_copy(update={"budget": "recipe", "measure": measures})
+        setup = replace(setup, campaign=campaign, budgets={"recipe": recipe.budget})
+    return replace(record, setup=setup)
+
+
+def _during(record: Record, result: Result) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
+    # A short measurement may fall between two samples.
+    margin = record.setup.campaign.room.interval
+    return (record.room.time >= result.span[0] - margin) & (record.room.time <= result.span[1] + margin)
+
+
+def _with_room(result: Result, record: Record) -> Result:
+    during, means = _during(record, result), dict(result.room)
+    for quantity in ("temperature", "humidity", "pressure"):
+        values = getattr(record.room, quantity)[during]
+        if np.isfinite(values).any():
+            means[quantity] = float(np.nanmean(values))
+    return replace(result, room=means)
+
+
+def _room_warnings(record: Record, results: Sequence[Result]) -> list[str]:
+    warnings: list[str] = []
+    for quantity, limits in record.setup.campaign.room.limits.items():
+        for result in results:
+            values = getattr(record.room, quantity)[_during(record, result)]
+            values = values[np.isfinite(values)]
+            point = f"{result.standard} at {result.frequency:g} Hz"
+            if not len(values):
+                warnings.append(
+                    f"{point}: the room's {quantity} was not logged, so its limits are unconfirmed"
+                )
+            elif not (limits.hold(values.min()) and limits.hold(values.max())):
+                warnings.append(
+                    f"{point}: the room's {quantity} went outside {limits} while it was in progress "
+                    f"({values.min():g} to {values.max():g} {limits.unit})"
+                )
+    return warnings
+
+
+def _overdue(record: Record, recipe: Recipe, results: Sequence[Result]) -> list[str]:
+    if not results:
+        return []
+    measured = datetime.fromtimestamp(max(result.span[1] for result in results), UTC).date()
+    return [
+        f"the certificate of {name} was due on {standard.due}, before this measurement"
+        for name, standard in record.setup.station.standards.items()
+        if standard.due and standard.due < measured
+        if name in record.setup.certificates and name not in recipe.certificates
+    ]

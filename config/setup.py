@@ -1,0 +1,85 @@
+"""A campaign with all that it names, resolved. An archive stores one, so that it can stand alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from pydantic import ConfigDict
+
+from .budget import Budget
+from .campaign import Campaign
+from .certificate import Certificate
+from .circuit import Circuit
+from .instruments import InstrumentSettings
+from .measure import Measure
+from .standards import KINDS
+from .station import Station
+
+# The built-in sequences' settings, as "module:class".
+MEASURES = {
+    "acdc": "acdc:AcDcMeasure",
+}
+
+
+class _StoredInstrument(InstrumentSettings):
+    """Opening an archive loads no driver, so a driver's own keys are kept unchecked."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class _StoredMeasure(Measure):
+    """The settings of a sequence that came from a plug-in."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+def measure_class(sequence: str) -> type[Measure]:
+    if sequence not in MEASURES:
+        return _StoredMeasure
+    module, name = MEASURES[sequence].split(":")
+    return getattr(import_module(f".{module}", __package__), name)
+
+
+@dataclass(frozen=True)
+class Setup:
+    campaign: Campaign
+    station: Station
+    certificates: Mapping[str, Certificate]  # by standard
+    budgets: Mapping[str, Budget]  # by the file's name, as the campaign gives it
+
+    def circuits(self) -> list[Circuit]:
+        """The campaign's distinct circuits, in order. The operator's prompt carries an index into these."""
+        every = (circuit for measure in self.campaign.measure for circuit in measure.circuits(self.station))
+        return list(dict.fromkeys(every))
+
+    def budget_of(self, measure: Measure) -> Budget | None:
+        name = measure.budget or self.campaign.budget
+        return self.budgets[name] if name else None
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "campaign": self.campaign.model_dump(mode="json"),
+            "station": self.station.model_dump(mode="json"),
+            "certificates": {name: item.model_dump(mode="json") for name, item in self.certificates.items()},
+            "budgets": {name: item.model_dump(mode="json") for name, item in self.budgets.items()},
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Setup":
+        campaign, station = dict(stored["campaign"]), dict(stored["station"])
+        campaign["measure"] = [
+            measure_class(table["sequence"]).model_validate(table) for table in campaign["measure"]
+        ]
+        station["instruments"] = {
+            name: _StoredInstrument.model_validate(table) for name, table in station["instruments"].items()
+        }
+        station["standards"] = {
+            name: KINDS[table["kind"]].model_validate(table) for name, table in station["standards"].items()
+        }
+        return cls(
+            Campaign.model_validate(campaign),
+            Station.model_validate(station),
+            {name: Certificate.model_validate(table) for name, table in stored["certificates"].items()},
+            {name: Budget.model_validate(table) for name, table in stored["budgets"].items()},
+        )

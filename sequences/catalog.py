@@ -1,0 +1,14 @@
+"""The built-in sequences, by the name that a campaign gives."""
+
+from importlib import import_module
+
+from .session import Procedure
+
+BUILT_IN = {
+    "acdc": "acdc:AcDcTransfer",
+}
+
+
+def built_in_sequence(name: str) -> type[Procedure]:
+    module, procedure = BUILT_IN[name].split(":")
+    return getattr(import_module(f".{module}", __package__), procedure)

@@ -1,0 +1,150 @@
+"""One physical bench. Instruments tell it what their terminals do, and ask it what their inputs see."""
+
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from ..config.circuit import Circuit
+from ..config.errors import InputError, suggest
+from ..config.setup import Setup
+from ..config.tomlfile import Key, TomlFile
+from .clock import Clock
+from .traits import BenchFile, Traits
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Drive(NamedTuple):
+    """What a source has been told to make. Gain error, flatness and noise are for the physics to add."""
+
+    on: bool = False
+    amplitude: float = 0.0  # emf or current: rms, or signed dc
+    unit: str = "V"
+    frequency: float = 0.0
+    phase: float = 0.0  # degrees
+    resistance: float = 0.0  # in series with a voltage
+    compliance: float = 10.0  # volts that a current source rises to when open
+    settled: float = 0.0  # the clock's time at which the output has settled
+    generator: bool = False  # its flatness is poor
+
+
+class Physics:
+    """What lies between the instruments in one family of circuits. By default nothing is connected."""
+
+    def __init__(self, bench: "Bench") -> None:
+        self.bench = bench
+
+    def advance(self) -> None:
+        """Bring the state up to the clock. Called before anything on the bench changes."""
+
+    def changed(self) -> None:
+        """Called after a terminal, a route or the circuit has changed."""
+
+    def integrate(self, voltmeter: str, start: float, end: float) -> Callable[[], float]:
+        """Open a window, now or later. Once it has closed, the callable gives the input's true mean."""
+        return lambda: 0.0
+
+    def frequency(self, counter: str) -> float | None:
+        """None when there is no signal."""
+        return None
+
+    def detector(self, name: str) -> complex:
+        """Volts rms at a lock-in's input now, without noise."""
+        return 0j
+
+    def admittance(self, meter: str, frequency: float, voltage: float) -> complex:
+        """Between a capacitance meter's terminals now, without noise."""
+        return 0j
+
+    def attend(self, about: Mapping[str, object]) -> float | None:
+        """Do what the operator is asked, and give the number if one is asked for, in SI units."""
+        raise ValueError(f"the simulated operator does not know how to do {dict(about)}")
+
+    def truth(self, standard: str, level: float, frequency: float, utc: float) -> float | None:
+        """What a perfect measurement would give, as a plain ratio. For tests and the demo alone."""
+        return None
+
+
+class Bench:
+    def __init__(self, setup: Setup, clock: Clock, file: TomlFile | None = None) -> None:
+        from .families import family_of
+        from .room import Room
+
+        self.setup, self.clock = setup, clock
+        self.file = file or TomlFile(Path("bench.toml"), "", {})
+        self.settings = self.file.validate(BenchFile)
+        self._check_names()
+        self.traits: dict[str, Traits] = {}  # each instrument enters its own
+        self.drives: dict[tuple[str, int], Drive] = {}  # by source and channel
+        self.routes: dict[str, frozenset[str]] = {}  # by switch: the routes that its relays make
+        self.gains: dict[str, float] = {}  # by amplifier, in A/V; 0 in standby
+        self.harm: list[str] = []  # burnt converters, joined sources: a good run leaves it empty
+        self.observers: list[
+            Callable[[], None]
+        ] = []  # called before each change, as a lock-in's filter needs
+        self.room = Room(self)
+        self.circuits = setup.circuits()
+        self.circuit: Circuit = self.circuits[0] if self.circuits else Circuit((), ())
+        families = {circuit: family_of(circuit) for circuit in self.circuits or [self.circuit]}
+        models = {family: family(self) for family in dict.fromkeys(families.values())}
+        self._physics = {circuit: models[family] for circuit, family in families.items()}
+        self.physics = self._physics[self.circuit]
+
+    def table(self, model: type[M], *key: str | int) -> M:
+        """One table of the bench file, checked; the model's defaults if the file lacks it."""
+        place: Key = key
+        try:
+            return self.file.validate(model, place)
+        except KeyError:
+            return self.file.validate(model, place, data={})
+
+    def random(self, *purpose: object) -> np.random.Generator:
+        """A stream of its own for each purpose, so that one part's draws never shift another's."""
+        return np.random.default_rng([self.settings.seed, zlib.crc32(repr(purpose).encode())])
+
+    def drive(self, source: str, drive: Drive, channel: int = 1) -> None:
+        self.change(lambda: self.drives.update({(source, channel): drive}))
+
+    def route(self, switch: str, made: frozenset[str]) -> None:
+        self.change(lambda: self.routes.update({switch: made}))
+
+    def amplify(self, amplifier: str, gain: float) -> None:
+        self.change(lambda: self.gains.update({amplifier: gain}))
+
+    def change(self, action: Callable[[], object]) -> None:
+        self.physics.advance()
+        for observer in self.observers:
+            observer()
+        action()
+        self.physics.changed()
+
+    def attend(self, about: Mapping[str, object]) -> float | None:
+        """Stand in for the operator. {"do": "connect", "circuit": n} rewires; the rest is the physics'."""
+        if about.get("do") != "connect":
+            return self.physics.attend(about)
+        circuit = self.circuits[int(str(about["circuit"]))]
+
+        def rewire() -> None:
+            self.circuit, self.physics = circuit, self._physics[circuit]
+
+        self.change(rewire)
+        return None
+
+    def truth(self, standard: str, level: float, frequency: float, utc: float) -> float | None:
+        found = (physics.truth(standard, level, frequency, utc) for physics in self._physics.values())
+        return next((value for value in found if value is not None), None)
+
+    def _check_names(self) -> None:
+        station = self.setup.station
+        problems = [
+            self.file.problem((table, name), f"the station has none of this name; {suggest(name, known)}")
+            for table, known in (("standards", station.standards), ("instruments", station.instruments))
+            for name in getattr(self.settings, table)
+            if name not in known
+        ]
+        if problems:
+            raise InputError(*problems)

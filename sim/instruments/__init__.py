@@ -1,0 +1,1 @@
+"""One file for each simulated instrument family, written from its protocol and not from its driver."""

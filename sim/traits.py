@@ -1,0 +1,63 @@
+"""The bench file: how the simulated physics differs from its defaults. No sequence ever sees it."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ..config.quantities import Ratio, Seconds, Volts
+from ..config.tomlfile import Model
+
+Duration = Annotated[Seconds, Field(ge=0)]
+Spread = Annotated[Ratio, Field(ge=0)]
+
+
+class BenchFile(Model):
+    """Each table below is checked by the part of the simulator that it describes."""
+
+    seed: Annotated[int, Field(ge=0)] = 0
+    start: datetime | None = None  # with a zone; when the virtual clock starts. By default, now
+    # Multiplies every default time of the bench (settling, time constants, reading times): 0.01 is a fast bench.
+    time_scale: Annotated[float, Field(gt=0, le=100)] = 1.0
+    standards: dict[str, dict[str, Any]] = Field(default_factory=dict[str, dict[str, Any]])
+    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict[str, dict[str, Any]])
+    room: dict[str, Any] = Field(default_factory=dict[str, Any])
+    wiring: dict[str, Any] = Field(default_factory=dict[str, Any])  # of ac-dc circuits: mistakes, the tee
+    bridge: dict[str, Any] = Field(default_factory=dict[str, Any])  # of capacitance circuits
+    faults: list[dict[str, Any]] = Field(default_factory=list[dict[str, Any]])
+
+
+class Traits(Model):
+    """[instruments.NAME] for any instrument. A time left as None is the model's own, times `time_scale`."""
+
+    serial: str | None = None
+    latency: Duration = 0.005  # of each command on a virtual bus
+    jitter: Duration = 0.002  # half-width
+
+
+class MeterTraits(Traits):
+    noise: Annotated[Volts, Field(ge=0)] | None = None  # white, in a reading of 5 line cycles
+    offset: Volts | None = None
+    overhead: Duration | None = None  # a reading takes this, and `cycle` for each line cycle
+    cycle: Duration | None = None
+
+
+class SourceTraits(Traits):
+    """The instrument reports its settling; the physics applies the errors and the noise."""
+
+    dc_gain_error: Ratio = 0.0
+    ac_gain_error: Ratio = 0.0
+    ac_gain_spread: Spread = 2e-4  # σ of a further error, drawn for each frequency
+    flatness: Ratio | None = None  # a generator's gain error at 100 MHz; by default drawn
+    frequency_error: Ratio = 0.0
+    noise: Spread = 1e-6  # white, in 1 s
+    dc_settling: Duration | None = None
+    ac_settling: Duration | None = None
+
+
+class SwitchTraits(Traits):
+    gap: Duration = 0.01  # from the command until a route is made
+
+
+class AmplifierTraits(Traits):
+    gain_error: Ratio = 0.0
