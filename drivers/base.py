@@ -64,6 +64,11 @@ class Driver(ABC):
         self.trusted = True
 
     @classmethod
+    def for_entry(cls, table: Mapping[str, object]) -> type["Driver"]:
+        """The class for one entry of a station, where a model's role depends on its keys."""
+        return cls
+
+    @classmethod
     def roles(cls) -> frozenset[str]:
         return frozenset(name for name, role in ROLES.items() if issubclass(cls, role))
 
