@@ -107,10 +107,12 @@ def _check(result: BudgetResult, check: BudgetCheck) -> list[Block]:
         Plot("The distribution of the result, with the ends of both intervals.", draw, 2.6),
     ]
     if not check.agrees and check.difference > 0.05 * result.U:
+        estimated = any(each.term.dof and each.term.distribution == "normal" for each in result.components)
+        cause = ", with Student's t drawn for each normal term of finite dof" if estimated else ""
         blocks.append(
             Notice(
                 f"An end of the Monte Carlo interval lies {100 * check.difference / result.U:.0f} % of U from "
-                "value ± U. Consider stating the Monte Carlo interval."
+                f"value ± U{cause}. Consider which of the two to state."
             )
         )
     return blocks

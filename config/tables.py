@@ -113,6 +113,10 @@ class Table:
         at = self._index(name)
         return self._grid.headers[at].unit or next(filter(None, self._parse(at)[1] or ()), "")
 
+    def unit_in_header(self, name: str) -> str:
+        """For a column that may not hold numbers."""
+        return self._grid.headers[self._index(name)].unit
+
     def units(self, name: str) -> list[str]:
         """Each cell's own unit, or else the header's."""
         at = self._index(name)
@@ -158,7 +162,7 @@ class Table:
             try:
                 values[rows] = _convert(values[rows], written or tidy_unit(assume or ""), wanted)
             except ValueError as error:
-                in_header = written == self._grid.headers[self._index(name)].unit
+                in_header = written == self.unit_in_header(name)
                 raise self.error(None if in_header else row, name, str(error)) from None
         if default is not None:
             values[empty] = default

@@ -1,0 +1,247 @@
+"""`nullpoint drift`: fit a standard's history and predict its value, or give an Allan deviation."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+from typer import Option
+
+from ...config.errors import InputError
+from .. import table_flags as tables
+from ..terminal import JsonFlag, print_blocks, print_json, say, warn
+
+if TYPE_CHECKING:
+    from ...analysis.document import Block
+    from ...analysis.drift import Drift
+    from ...config.history import History
+
+T = TypeVar("T")
+Text = str | None
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(help="Archives, or tables of date and value.")],
+    at: Annotated[Text, Option(help="The date to predict for. [default: that of the last result]")] = None,
+    standard: Annotated[Text, Option(help="Choose one standard's results.")] = None,
+    frequency: Annotated[Text, Option(help='Choose the results at one frequency, like "1 kHz".')] = None,
+    level: Annotated[Text, Option(help="Choose the results at one voltage or current.")] = None,
+    where: Annotated[list[str] | None, Option(help="Choose by any column, like lab=PTB.")] = None,
+    column: Annotated[str, Option(help="The column of values in a table.")] = "value",
+    weighted: Annotated[
+        bool | None, Option("--weighted/--unweighted", help="[default: weighted, if the results have a u]")
+    ] = None,
+    birge: Annotated[bool, Option("--birge", help="Enlarge a weighted fit's u by the Birge ratio.")] = False,
+    quadratic: Annotated[bool, Option("--quadratic", help="Add a quadratic term.")] = False,
+    settling: Annotated[bool, Option("--settling", help="Add an exponential settling.")] = False,
+    time_constant: Annotated[Text, Option(help='Of the settling, like "20 d". [default: fitted]')] = None,
+    step: Annotated[list[str] | None, Option(help='DATE, or with a known size "DATE=0.12 +- 0.02".')] = None,
+    temperature_coefficient: Annotated[Text, Option(help='"fit", or like "-10 +- 2 nF/F/K".')] = None,
+    pressure_coefficient: Annotated[Text, Option(help='"fit", or like "1.1 +- 0.2 nF/F/hPa".')] = None,
+    frequency_coefficient: Annotated[Text, Option(help='"fit", or like "-50 +- 8 nF/F/kHz".')] = None,
+    voltage_coefficient: Annotated[Text, Option(help='"fit", or like "0.3 +- 0.1 nF/F/V".')] = None,
+    reference_temperature: Annotated[Text, Option(help="To correct to. [default: 23 degC]")] = None,
+    reference_pressure: Annotated[Text, Option(help="To correct to. [default: 1013.25 hPa]")] = None,
+    reference_frequency: Annotated[Text, Option(help="To correct to.")] = None,
+    reference_voltage: Annotated[Text, Option(help="To correct to.")] = None,
+    allan: Annotated[
+        bool, Option("--allan", help="Give the Allan deviation; with --at, the fit too.")
+    ] = False,
+    interval: Annotated[Text, Option(help='Between readings that have no times, like "2 s".')] = None,
+    report: Annotated[Path | None, Option(help="Write a report, as .html or .pdf.")] = None,
+    json: JsonFlag = False,
+    date_order: tables.DateOrder = None,
+    date_format: tables.DateFormat = None,
+    timezone: tables.Timezone = None,
+    decimal: tables.DecimalMark = None,
+    delimiter: tables.Delimiter = None,
+    encoding: tables.Encoding = None,
+    sheet: tables.Sheet = None,
+    skip: tables.Skip = 0,
+) -> None:
+    """Fit a standard's drift, and predict its value at a date."""
+    from ...analysis.document import Document, Notice
+    from ...analysis.drift import fit_drift
+    from ...analysis.drift_report import drift_blocks, results_blocks
+    from ...config.history import variety
+    from ...config.tables import parse_date
+    from ..histories import describe, expand, load_history, parse_influence, parse_step
+
+    options = tables.table_options(
+        date_order=date_order, date_format=date_format, timezone=timezone, decimal=decimal,
+        delimiter=delimiter, encoding=encoding, sheet=sheet, skip=skip,
+    )  # fmt: skip
+    corrections = {
+        "temperature": (temperature_coefficient, reference_temperature),
+        "pressure": (pressure_coefficient, reference_pressure),
+        "frequency": (frequency_coefficient, reference_frequency),
+        "voltage": (voltage_coefficient, reference_voltage),
+    }
+    for name, (coefficient, reference) in corrections.items():
+        if reference is not None and coefficient is None:
+            raise InputError(f'--reference-{name} needs --{name}-coefficient: a value, or "fit"')
+    corrected = {name: (each, to) for name, (each, to) in corrections.items() if each is not None}
+    fits = at is not None or not allan
+    if not fits and (corrected or step or quadratic or settling or time_constant or birge):
+        raise InputError("--allan takes the readings as they are; the options of a fit need --at")
+    if interval is not None and not allan:
+        raise InputError("--interval belongs with --allan")
+    time = None if at is None else _flag("at", lambda: parse_date(at, options))
+    files = expand(files)
+    history = load_history(
+        files, options, column=column, labels=_labels(standard, where or []),
+        nominal=_nominal(frequency, level), corrected=list(corrected), dated=fits,
+    )  # fmt: skip
+    warnings, unit = list(history.warnings), history.unit
+    blocks: list[Block] = []
+    appendix: list[Block] = []
+    output: dict[str, object] = {"unit": unit}
+    try:
+        if fits:
+            influences = {name: parse_influence(name, *flags, history) for name, flags in corrected.items()}
+            drift = fit_drift(
+                history.times,
+                history.values,
+                history.u if _is_weighted(history, weighted, birge) else None,
+                dof=history.dof,
+                u_common=float(history.u_common.max()),
+                birge=birge,
+                quadratic=quadratic,
+                settling=settling,
+                time_constant=None
+                if time_constant is None
+                else _positive("time-constant", time_constant, "s"),
+                steps=[parse_step(each, unit, options) for each in step or []],
+                influences=influences,
+            )
+            time = float(history.times[-1]) if time is None else time
+            warnings += filter(None, [*drift.warnings, drift.extrapolation(time)])
+            blocks += drift_blocks(drift, time, unit, influences)
+            appendix += results_blocks(drift, history.values, unit)
+            output |= _as_json(drift, time, unit)
+        if allan:
+            blocks += _allan(history, interval, warnings, output)
+    except ValueError as error:
+        raise InputError(f"{describe(files)}: {error}") from None
+    if report is not None:
+        from ...analysis.render import write_report
+
+        single = [
+            each for name in ("standard", "point", "frequency") if len(each := variety(history, name)) == 1
+        ]
+        subject = ", ".join(each[0] for each in single) or files[0].stem
+        title = f"{'Drift' if fits else 'Allan deviation'}: {subject}"
+        write_report(Document(title, [*map(Notice, warnings), *blocks, *appendix], history.simulated), report)
+        say(f"Wrote {report}")
+    for warning in warnings:
+        warn(warning)
+    if json:
+        return print_json(
+            output | {"count": len(history), "simulated": history.simulated, "warnings": warnings}
+        )
+    if history.simulated:
+        print("SIMULATED: these results come from a simulated bench")
+    print_blocks(blocks)
+
+
+def _flag(name: str, read: Callable[[], T]) -> T:
+    try:
+        return read()
+    except ValueError as error:
+        raise InputError(f"--{name}: {error}") from None
+
+
+def _positive(name: str, text: str, unit: str) -> float:
+    from ...config.quantities import parse_quantity
+
+    if (value := _flag(name, lambda: parse_quantity(text, unit))) <= 0:
+        raise InputError(f'--{name}: "{text}" must be above zero')
+    return value
+
+
+def _labels(standard: Text, where: list[str]) -> dict[str, str]:
+    labels = {} if standard is None else {"standard": standard}
+    for each in where:
+        name, _, wanted = (part.strip() for part in each.partition("="))
+        if not (name and wanted) or labels.setdefault(name.lower(), wanted) != wanted:
+            raise InputError(f'--where: write "{each}" like lab=PTB, and name each column once')
+    return labels
+
+
+def _nominal(frequency: Text, level: Text) -> dict[str, float]:
+    nominal = {} if frequency is None else {"frequency": _positive("frequency", frequency, "Hz")}
+    if level is not None:
+        name, unit = ("current", "A") if level.strip().endswith("A") else ("voltage", "V")
+        nominal[name] = _positive("level", level, unit)
+    return nominal
+
+
+def _is_weighted(history: "History", wanted: bool | None, birge: bool) -> bool:
+    import numpy as np
+
+    missing = np.isnan(history.u)
+    if wanted is False and birge:
+        raise InputError("--birge is for a weighted fit; an unweighted one follows the scatter already")
+    if wanted is False or (missing.all() and not (wanted or birge)):
+        return False
+    if missing.any():
+        place = history.places[int(np.argmax(missing))]
+        raise InputError(f"{place}: no uncertainty to weight this result by; give u, or use --unweighted")
+    return True
+
+
+def _allan(history: "History", stated: Text, warnings: list[str], output: dict[str, object]) -> "list[Block]":
+    import numpy as np
+
+    from ...analysis.allan import allan_deviation
+    from ...analysis.drift_report import allan_blocks
+
+    interval = None if stated is None else _positive("interval", stated, "s")
+    gaps = np.diff(history.times)
+    if interval is None and gaps.size and not np.isnan(gaps).any():
+        if (usual := float(np.median(gaps))) <= 0:
+            raise ValueError("most readings share their time with another; give the spacing with --interval")
+        even = np.abs(gaps - usual) <= usual / 2
+        interval = float(gaps[even].mean()) if even.any() else usual
+        if not even.all():
+            warnings.append(
+                f"{int((~even).sum())} of {gaps.size} intervals are far from the usual {usual:.6g} s (the longest "
+                f"is {gaps.max():.6g} s), but the Allan deviation takes the readings as evenly spaced."
+            )
+    points = allan_deviation(history.values, interval or 1.0)
+    output.update(interval=interval, allan=[point._asdict() for point in points])
+    return allan_blocks(points, history.unit, interval is not None)
+
+
+def _as_json(drift: "Drift", time: float, unit: str) -> Mapping[str, object]:
+    from ...analysis.drift_report import coefficient_unit
+    from ...analysis.uncertain import Uncertain, coverage_factor
+    from ...config.tables import format_date
+
+    def pair(number: Uncertain | None) -> dict[str, object]:
+        return {} if number is None else {"value": number.value, "u": number.u}
+
+    prediction, slope, fit = drift.at(time), drift.slope(time), drift.fit
+    k = coverage_factor(prediction.dof)
+    return {
+        "at": format_date(time),
+        "value": prediction.value,
+        "u": prediction.u,
+        "dof": prediction.dof,
+        "k": k,
+        "U": k * prediction.u,
+        "slope": slope.value,
+        "u_slope": slope.u,
+        "weighted": fit.weighted,
+        "chi2": fit.chi2 if fit.weighted else None,
+        "birge": fit.s if fit.weighted else None,
+        "s": None if fit.weighted else fit.s,
+        "curvature": pair(drift.curvature) or None,
+        "settling": pair(drift.settling) or None,
+        "time_constant": pair(drift.time_constant) or None,
+        "steps": [{"date": format_date(step.time), **pair(step.size)} for step in drift.steps],
+        "coefficients": {
+            name: {**pair(each), "unit": coefficient_unit(unit, name)}
+            for name, each in drift.coefficients.items()
+        },
+    }

@@ -1,0 +1,202 @@
+"""One standard's results through time, from tables or archives, with the conditions of each."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+from .quantities import convert, format_quantity
+from .table_cells import column_key, ratio_of
+from .tables import Table, TableOptions, read_table
+
+Floats = NDArray[np.float64]
+# What a result may depend on, and the unit that each is held in.
+CONDITIONS = {"temperature": "°C", "pressure": "hPa", "frequency": "Hz", "voltage": "V", "current": "A"}
+_IDENTITIES = ("standard", "point", "sequence")  # results that differ in one are not of one quantity
+_DATES = ("date", "date_time", "datetime", "timestamp", "time")
+_NOMINAL = 5e-3  # relative: 1592 Hz and 1591.55 Hz are one frequency
+
+
+@dataclass(frozen=True)
+class History:
+    """NaN marks what a result lacks."""
+
+    unit: str
+    places: list[str]  # where each result stands, for messages
+    times: Floats  # UTC seconds
+    values: Floats
+    u: Floats  # independent from one result to the next
+    u_common: Floats  # shared by all, so that it does not average down
+    dof: Floats  # of u
+    conditions: Mapping[str, Floats] = field(default_factory=dict[str, Floats])
+    labels: Mapping[str, list[str]] = field(default_factory=dict[str, list[str]])
+    warnings: Sequence[str] = ()
+    simulated: bool = False
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def condition(self, name: str) -> Floats:
+        return self.conditions.get(name, np.full(len(self), math.nan))
+
+    def label(self, name: str) -> list[str]:
+        return self.labels.get(name, [""] * len(self))
+
+    def take(self, rows: NDArray[np.intp]) -> "History":
+        chosen: list[int] = rows.tolist()
+        return replace(
+            self,
+            places=[self.places[row] for row in chosen],
+            times=self.times[rows],
+            values=self.values[rows],
+            u=self.u[rows],
+            u_common=self.u_common[rows],
+            dof=self.dof[rows],
+            conditions={name: each[rows] for name, each in self.conditions.items()},
+            labels={name: [each[row] for row in chosen] for name, each in self.labels.items()},
+        )
+
+
+def _conditions(table: Table, needed: Sequence[str]) -> dict[str, Floats]:
+    """The room is read only for a correction, so that a column that is not used cannot stop a fit."""
+    found: dict[str, Floats] = {}
+    for name, unit in CONDITIONS.items():
+        if table.has(name) and (name in needed or name not in ("temperature", "pressure")):
+            found[name] = table.numbers(name, unit, default=math.nan)
+    if table.has("level"):
+        name = "current" if table.unit("level").endswith("A") else "voltage"
+        found[name] = table.numbers("level", CONDITIONS[name], default=math.nan)
+    if "pressure" in found:
+        odd = (found["pressure"] < 300) | (found["pressure"] > 2000)
+        table.refuse(odd, "pressure", "this is no air pressure (300 to 2000 hPa); check its unit")
+    return found
+
+
+def _times(table: Table) -> Floats:
+    name = next((name for name in _DATES if table.has(name)), None)
+    if name is None:
+        return np.full(len(table), math.nan)
+    if name == "time" and table.unit_in_header(name):  # elapsed time, which is enough for an Allan deviation
+        return table.numbers(name, "s", default=math.nan)
+    return table.dates(name, default=math.nan, time="time" if name == "date" and table.has("time") else None)
+
+
+def read_history(
+    path: Path,
+    options: TableOptions | None = None,
+    *,
+    column: str = "value",
+    conditions: Sequence[str] = (),
+    labels: Sequence[str] = (),
+    dated: bool = True,
+) -> History:
+    """From a table of date and value. Rows with no value are left out, with a warning."""
+    table = read_table(path, [_DATES, column] if dated else [column], options)
+    unit = table.unit(column)
+    values, times = table.numbers(column, unit, default=math.nan), _times(table)
+    if dated and not any(map(table.has, _DATES[:-1])) and table.unit_in_header("time"):
+        raise table.error(None, "time", 'a drift fit needs dates, in a column "date"')
+    if dated or not np.isnan(times).all():
+        table.refuse(np.isnan(times) & ~np.isnan(values), None, "this row has a value but no date")
+    own = "u" if table.has("u") or table.has("U") else "u_A"
+    history = History(
+        unit,
+        [f"{path}, line {line}" for line in table.lines],
+        times,
+        values,
+        table.uncertainty(unit, own, default=math.nan, assume=unit),
+        table.uncertainty(unit, "u_B", default=0.0, assume=unit, zero=True),
+        dof := table.numbers("dof", "", default=math.inf, infinite=True),
+        _conditions(table, conditions),
+        {column_key(name): table.text(name, default="") for name in (*_IDENTITIES, *labels)},
+    )
+    table.refuse(dof < 1, "dof", "degrees of freedom must be 1 or more")
+    table.refuse(np.abs(values) > 1e60, column, "this number is out of all proportion")
+    if own == "u" and history.u_common.any():
+        raise table.error(None, "u_B", "beside u it could count twice; give u alone, or u_A and u_B")
+    for name in labels:
+        if not table.has(name):
+            table.text(name)  # raises, with a suggestion
+    if empty := int(np.isnan(values).sum()):
+        first = history.places[int(np.argmax(np.isnan(values)))]
+        more = f", and so are {empty - 1} more" if empty > 1 else ""
+        history = replace(history, warnings=[f"{first}: this row has no value and is left out{more}"])
+    return history.take(np.flatnonzero(~np.isnan(values)))
+
+
+def join_histories(parts: Sequence[History]) -> History:
+    """All the results, in the unit of the first."""
+    first = parts[0]
+    scales: list[float] = []
+    for part in parts:
+        kinds = {ratio_of(part.unit), ratio_of(first.unit)} - {""}
+        try:
+            if len(kinds) > 1 or bool(part.unit) != bool(first.unit) or convert(0.0, part.unit, first.unit):
+                raise ValueError
+            scales.append(convert(1.0, part.unit, first.unit))
+        except ValueError:
+            raise InputError(
+                f"{part.places[0]}: this is in {part.unit or 'no unit'}, but {first.places[0]} is in "
+                f"{first.unit or 'no unit'}; fit one quantity at a time"
+            ) from None
+    scale = np.repeat(scales, [len(part) for part in parts])
+    conditions = {name for part in parts for name in part.conditions}
+    labels = {name for part in parts for name in part.labels}
+    return History(
+        first.unit,
+        [place for part in parts for place in part.places],
+        np.concatenate([part.times for part in parts]),
+        np.concatenate([part.values for part in parts]) * scale,
+        np.concatenate([part.u for part in parts]) * scale,
+        np.concatenate([part.u_common for part in parts]) * scale,
+        np.concatenate([part.dof for part in parts]),
+        {name: np.concatenate([part.condition(name) for part in parts]) for name in conditions},
+        {name: [text for part in parts for text in part.label(name)] for name in labels},
+        list(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        any(part.simulated for part in parts),
+    )
+
+
+def select(history: History, labels: Mapping[str, str], conditions: Mapping[str, float]) -> History:
+    """The results with these labels and nominal conditions. One that does not state its own is kept."""
+    keep = np.ones(len(history), dtype=bool)
+    for name, wanted in labels.items():
+        if any(texts := history.label(column_key(name))):
+            keep &= np.array([text.casefold() == wanted.casefold() for text in texts])
+    for name, nominal in conditions.items():
+        stated = history.condition(name)
+        keep &= np.isnan(stated) | np.isclose(stated, nominal, rtol=_NOMINAL, atol=0)
+        if name in ("voltage", "current"):
+            keep &= np.isnan(history.condition("current" if name == "voltage" else "voltage"))
+    return history.take(np.flatnonzero(keep))
+
+
+def variety(history: History, name: str) -> list[str]:
+    """The different labels, or nominal conditions, of that name among the results."""
+    if name not in CONDITIONS:
+        return list({text.casefold(): text for text in history.label(column_key(name)) if text}.values())
+    nominal: list[float] = []
+    for each in np.unique(history.condition(name)).tolist():
+        if not math.isnan(each) and not (nominal and math.isclose(each, nominal[-1], rel_tol=_NOMINAL)):
+            nominal.append(each)
+    return [format_quantity(each, CONDITIONS[name], 6) for each in nominal]
+
+
+def refuse_mixtures(history: History, corrected: Sequence[str], source: str) -> None:
+    """A line through two standards, or two frequencies, would give a plausible wrong number."""
+    mends = {
+        "standard": "--standard",
+        "point": "--where point=...",
+        "sequence": "--where sequence=...",
+        "frequency": "--frequency, or correct for it with --frequency-coefficient",
+        "voltage": "--level, or correct for it with --voltage-coefficient",
+        "current": "--level",
+    }
+    for name, mend in mends.items():
+        if name not in corrected and len(found := variety(history, name)) > 1:
+            listed = ", ".join(found[:12]) + ", ..." * (len(found) > 12)
+            raise InputError(f"{source}: the results differ in {name} ({listed}); choose one with {mend}")
