@@ -50,7 +50,7 @@ class Result:
 
     @property
     def value(self) -> float:
-        return self.quantity.x
+        return self.quantity.value
 
     @property
     def u(self) -> float:
@@ -58,7 +58,7 @@ class Result:
 
     @property
     def dof(self) -> float:
-        return self.quantity.df
+        return self.quantity.dof
 
     @property
     def k(self) -> float:
