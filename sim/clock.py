@@ -1,6 +1,7 @@
 """Time on a simulated bench."""
 
 import time
+from collections.abc import Callable
 from typing import Protocol
 
 
@@ -16,6 +17,7 @@ class VirtualClock:
     def __init__(self, utc: float | None = None) -> None:
         self.epoch = time.time() if utc is None else utc  # changing it steps UTC, as a time server would
         self._now = 0.0
+        self._alarms: list[tuple[float, Callable[[], None]]] = []  # the next one last
 
     def now(self) -> float:
         return self._now
@@ -24,5 +26,14 @@ class VirtualClock:
         return self.epoch + self._now
 
     def sleep(self, seconds: float) -> None:
-        if seconds > 0:
-            self._now += seconds
+        until = self._now + seconds if seconds > 0 else self._now
+        while self._alarms and self._alarms[-1][0] <= until:
+            at, action = self._alarms.pop()
+            self._now = max(self._now, at)
+            action()
+        self._now = until
+
+    def alarm(self, at: float, action: Callable[[], None]) -> None:
+        """Call `action` as the clock passes `at`, in the middle of whatever wait that is."""
+        self._alarms.append((at, action))
+        self._alarms.sort(key=lambda alarm: -alarm[0])

@@ -38,6 +38,17 @@ class Instrument(ABC):
         """Suffer "overload" (the next reading), "trip" or "local". False if that means nothing here."""
         return False
 
+    def reset(self) -> None:  # noqa: B027 - not every instrument has settings
+        """The state at power-on."""
+
+    def power_cycle(self) -> None:
+        """Switched off and on again: settings, input and output are lost."""
+        self.clear()
+        self.reset()
+
+    def talk(self) -> None:  # noqa: B027 - most have nothing to say unasked
+        """The controller reads on a bus, and no reply is owed."""
+
     def seconds(self, chosen: float | None, default: float) -> float:
         """A time from the bench file, or else the model's own on the bench's time scale."""
         return default * self.bench.settings.time_scale if chosen is None else chosen

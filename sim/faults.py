@@ -1,0 +1,217 @@
+"""Faults on request: the bench file's [[faults]], and the port at which an instrument suffers them."""
+
+import re
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from ..config.errors import InputError, suggest
+from ..config.quantities import Seconds
+from ..config.tomlfile import Model
+from .bench import Bench
+from .clock import VirtualClock
+from .instrument import Instrument
+from .traits import Duration
+
+Kind = Literal[
+    "timeout", "late-reply", "split-reply", "garbled", "dropped", "dead", "power-cycle", "swapped",
+    "overload", "trip", "local", "clock-step",
+]  # fmt: skip
+Damage = Literal["noise", "start-lost", "end-lost", "spliced"]
+_DAMAGES: tuple[Damage, ...] = ("noise", "start-lost", "end-lost", "spliced")
+_ON_REPLIES = ("timeout", "late-reply", "split-reply", "garbled")
+
+
+class Fault(Model):
+    kind: Kind
+    instrument: str | None = None
+    after: Duration | None = None  # from the start of the bench
+    message: Annotated[int, Field(ge=1)] | None = None  # as the instrument's nth message arrives
+    containing: Annotated[str, Field(min_length=1)] | None = None  # count only messages with this text
+    replies: Annotated[int, Field(ge=1, le=100_000)] = 1  # how many in a row are lost, late or garbled
+    lasts: Annotated[Seconds, Field(gt=0)] | None = None  # a reply's delay, or the time spent dead
+    damage: Damage | None = None  # by default drawn
+    serial: str | None = None  # of the instrument that is swapped in
+    by: Seconds | None = None  # the step of the UTC clock
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.after is None) == (self.message is None):
+            raise ValueError('say when: give either `after = "10 min"` or `message = 25`')
+        if self.containing and self.message is None:
+            raise ValueError("`containing` chooses the messages that `message` counts; give both")
+        if self.instrument is None and (self.kind != "clock-step" or self.message):
+            raise ValueError("name the `instrument`")
+        if self.kind == "clock-step" and self.by is None:
+            raise ValueError('give the step, like `by = "-1 h"`')
+        for key, kinds in {
+            "replies": _ON_REPLIES,
+            "lasts": ("late-reply", "split-reply", "dead"),
+            "damage": ("garbled",),
+            "serial": ("swapped",),
+            "by": ("clock-step",),
+        }.items():
+            if key in self.model_fields_set and self.kind not in kinds:
+                raise ValueError(f"`{key}` belongs only to the kind {' or '.join(kinds)}")
+        return self
+
+
+class Struck(NamedTuple):
+    time: float
+    fault: Fault
+    effective: bool  # false for a fault that means nothing to that instrument, such as a meter's trip
+
+
+class Port:
+    """An instrument's connector. Virtual wires and served ones both end here, and so fail alike."""
+
+    def __init__(self, instrument: Instrument) -> None:
+        self.instrument, self.clock = instrument, instrument.clock
+        self.interface: str = instrument.settings.interface
+        self.dropped = False  # the present connection is lost; a new one will work
+        self.watch: Callable[[bytes], None] | None = None  # sees each message before the instrument does
+        self._dead_until = float("-inf")
+        self._armed: deque[Fault] = deque()
+        self._held: deque[tuple[float, bytes]] = deque()
+        self._random = instrument.bench.random("faults", instrument.name)
+        ends = re.escape(instrument.command_ends or b"\n")
+        self._messages = re.compile(b"[^" + ends + b"]+[" + ends + b"]*|[" + ends + b"]+").findall
+
+    @property
+    def dead(self) -> bool:
+        return self.clock.now() < self._dead_until
+
+    def receive(self, data: bytes) -> None:
+        for message in self._messages(data) if self.watch else (data,):
+            if self.watch and message.strip(b"\r\n"):
+                self.watch(message)
+            if not (self.dropped or self.dead):
+                self.instrument.receive(message)
+
+    def next_reply(self) -> float | None:
+        return self._held[0][0] if self._held else self.instrument.next_reply()
+
+    def take(self) -> bytes | None:
+        """The next bytes that are ready to leave."""
+        while not self._held:
+            data = self.instrument.take()
+            if data is None:
+                return None
+            if self.dropped or self.dead:
+                continue
+            if not self._armed:
+                return data
+            self._spoil(data, self._armed.popleft())
+        return self._held.popleft()[1] if self._held[0][0] <= self.clock.now() + 1e-9 else None
+
+    def reconnect(self) -> None:
+        """A new connection or a device clear. A serial instrument notices neither, and replies on."""
+        self.dropped = False
+        if self.interface != "serial" and not self.dead:
+            self._held.clear()
+            self.instrument.clear()
+
+    def suffer(self, fault: Fault) -> bool:
+        if fault.kind in _ON_REPLIES:
+            self._armed.extend([fault] * fault.replies)
+        elif fault.kind == "dropped":
+            self.dropped = True
+            self._held.clear()
+        elif fault.kind == "dead":
+            self._dead_until = max(self._dead_until, self.clock.now() + (fault.lasts or float("inf")))
+            self._held.clear()
+        elif fault.kind in ("power-cycle", "swapped"):
+            if fault.kind == "swapped":
+                self.instrument.serial = fault.serial or str(self._random.integers(10**6, 10**7))
+            self._held.clear()
+            self.instrument.power_cycle()
+            # Only a socket has a connection to lose. On the others, nothing tells the controller.
+            self.dropped |= self.interface == "socket"
+        else:
+            return self.instrument.inject(fault.kind)
+        return True
+
+    def _spoil(self, data: bytes, fault: Fault) -> None:
+        now, text = self.clock.now(), data.rstrip(b"\r\n")
+        late = now + (fault.lasts or 1.5 * self.instrument.settings.timeout)
+        cut = int(self._random.integers(1, max(len(text), 2)))
+        if fault.kind == "late-reply":
+            self._held.append((late, data))
+        elif fault.kind == "split-reply":
+            self._held.extend([(now, data[:cut]), (late, data[cut:])])
+        elif fault.kind == "garbled":
+            damaged = {
+                "noise": text[: cut - 1] + bytes([int(self._random.integers(128, 256))]) + text[cut:],
+                "start-lost": text[cut:],
+                "end-lost": text[: min(cut, len(text) - 1)],
+                "spliced": text[:cut] + text,
+            }[fault.damage or _DAMAGES[self._random.integers(len(_DAMAGES))]]
+            self._held.append((now, damaged + data[len(text) :]))
+
+
+class Schedule:
+    """Strikes each fault when its time or its message has come."""
+
+    def __init__(self, bench: Bench, ports: Mapping[str, Port]) -> None:
+        self.clock, self.ports = bench.clock, ports
+        self.struck: list[Struck] = []
+        faults = self._read(bench)
+        began = self.clock.now()
+        timed = [(began + fault.after, fault) for fault in faults if fault.after is not None]
+        self._timed = deque(sorted(timed, key=lambda entry: entry[0]))
+        for name, port in ports.items():
+            if counted := [fault for fault in faults if fault.message and fault.instrument == name]:
+                port.watch = self._counter(counted)
+        if isinstance(self.clock, VirtualClock):
+            for time, _ in self._timed:
+                self.clock.alarm(time, self.strike_due)
+
+    def next_due(self) -> float | None:
+        return self._timed[0][0] if self._timed else None
+
+    def strike_due(self) -> None:
+        while self._timed and self._timed[0][0] <= self.clock.now():
+            self.strike(self._timed.popleft()[1])
+
+    def strike(self, fault: Fault) -> None:
+        effective = True
+        if fault.kind != "clock-step":
+            effective = self.ports[fault.instrument or ""].suffer(fault)
+        elif isinstance(self.clock, VirtualClock):
+            self.clock.epoch += fault.by or 0.0
+        self.struck.append(Struck(self.clock.now(), fault, effective))
+
+    def _counter(self, faults: list[Fault]) -> Callable[[bytes], None]:
+        counts = [0] * len(faults)
+
+        def count(message: bytes) -> None:
+            text = message.decode("latin-1").upper()
+            for index, fault in enumerate(faults):
+                if (fault.containing or "").upper() in text:
+                    counts[index] += 1
+                    if counts[index] == fault.message:
+                        self.strike(fault)
+
+        return count
+
+    def _read(self, bench: Bench) -> list[Fault]:
+        faults: list[Fault] = []
+        problems: list[str] = []
+        for index in range(len(bench.settings.faults)):
+            try:
+                fault = bench.table(Fault, "faults", index)
+            except InputError as error:
+                problems += error.problems
+                continue
+            if fault.instrument is not None and fault.instrument not in self.ports:
+                cause = f"the campaign uses none of this name; {suggest(fault.instrument, self.ports)}"
+                problems.append(bench.file.problem(("faults", index, "instrument"), cause))
+            if fault.kind == "clock-step" and not isinstance(self.clock, VirtualClock):
+                cause = "only the virtual clock of `--sim` can be stepped; leave this fault out"
+                problems.append(bench.file.problem(("faults", index, "kind"), cause))
+            faults.append(fault)
+        if problems:
+            raise InputError(*problems)
+        return faults
