@@ -161,7 +161,7 @@ def power_moderated(x: Floats, covariance: Floats, inside: Mask, *, alpha: float
 
 
 def median(x: Floats, covariance: Floats, inside: Mask, *, trials: int, seed: int) -> Estimate:
-    """Cox's procedure B: the mean and the spread of the medians of results drawn within their uncertainties."""
+    """Cox's procedure B: the mean and spread of the medians of results drawn within their uncertainties."""
     origin = float(np.median(x[inside]))
     u = np.sqrt(np.diag(covariance))
     # The draws follow the results, not the order of the table's rows.
@@ -194,7 +194,9 @@ def median(x: Floats, covariance: Floats, inside: Mask, *, trials: int, seed: in
     details = {"sample_median": origin, "trials": count}
     # Rounding can take it below zero where one result is the median in every trial.
     u_differences = np.sqrt(np.maximum(variances, 0.0))
-    return Estimate(origin + total / count, math.sqrt(variance), weights / weights.sum(), u_differences, details)
+    return Estimate(
+        origin + total / count, math.sqrt(variance), weights / weights.sum(), u_differences, details
+    )
 
 
 def effective_dof(weights: Floats, u: Floats, dof: Floats) -> float:

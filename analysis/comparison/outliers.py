@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtri
 
+from ..rounding import format_value
 from .estimators import Floats, Mask, consistency, is_correlated
 
 MAD_TO_SIGMA = 1.4826
@@ -85,7 +86,9 @@ def blunder(value: float, expected: float, tolerance: float) -> str:
         return "it would agree with the opposite sign: was a minus sign dropped? If not, check the unit"
     for power in (3, -3, 6, -6, 9, -9):
         if abs(value * 10.0**power - expected) <= min(tolerance, abs(expected) / 2):
-            return f"it would agree if multiplied by 1e{power}: is it in the wrong unit? If not, check the sign"
+            return (
+                f"it would agree if multiplied by 1e{power}: is it in the wrong unit? If not, check the sign"
+            )
     return "check for a dropped sign or a wrong unit"
 
 
@@ -94,14 +97,16 @@ def wild_results(labs: Sequence[str], x: Floats, u: Floats) -> Iterator[str]:
     if len(x) == 2:
         if abs(x[0] - x[1]) > WILD * math.hypot(*u):
             hint = blunder(x[1], x[0], 3 * math.hypot(*u))
-            yield f"{labs[1]}'s result, {x[1]:.9g}, is far from {labs[0]}'s, {x[0]:.9g}; {hint}"
+            first, second = map(format_value, x, u)
+            yield f"{labs[1]}'s result, {second}, is far from {labs[0]}'s, {first}; {hint}"
         return
     centre, usual = float(np.median(x)), float(np.median(u))
     scales = np.hypot(u, max(robust_spread(x), usual))
     far = np.abs(x - centre) > WILD * scales
     for n in np.flatnonzero(far):
         hint = blunder(x[n], centre, 3 * scales[n])
-        yield f"{labs[n]}'s result, {x[n]:.9g}, is far from the rest (median {centre:.9g}); {hint}"
+        value, rest = format_value(x[n], u[n]), format_value(centre, usual)
+        yield f"{labs[n]}'s result, {value}, is far from the rest (median {rest}); {hint}"
     # A whole row in the wrong unit can hide behind its own uncertainty.
     for n in np.flatnonzero(~far & (np.abs(np.log(u / usual)) > math.log(_ODD_UNCERTAINTY))):
         yield f"{labs[n]}'s u, {u[n]:.3g}, is far from the rest (median {usual:.3g}); check for a wrong unit"

@@ -1,0 +1,194 @@
+"""What a comparison finds. Values are in the comparison's unit, and nothing is rounded."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...config.comparison import ComparisonFile
+from .estimators import Consistency, Estimate, Floats, Mask
+
+K = 2.0  # degrees of equivalence are stated at k = 2
+YEAR = 365.25 * 86400  # seconds
+
+
+@dataclass(frozen=True)
+class Results:
+    """The participants' corrected results at one point."""
+
+    point: str
+    labs: Sequence[str]
+    x: Floats
+    u: Floats
+    eligible: Mask  # for the reference value
+    dof: Floats
+
+
+@dataclass(frozen=True)
+class Point:
+    """Degrees of equivalence at one point. Row i and column j of a pair matrix hold lab i less lab j."""
+
+    results: Results
+    method: str
+    estimate: Estimate
+    consistency: Consistency
+    dof: float  # effective, of the reference value
+    covariance: Floats
+    inside: Mask
+    outliers: Mask
+    pair_differences: Floats
+    pair_u: Floats
+    alternatives: Mapping[str, Estimate] = field(default_factory=dict[str, Estimate])
+    origins: Sequence[str] = ()  # in a link, the comparison that each row comes from
+
+    @property
+    def name(self) -> str:
+        return self.results.point
+
+    @property
+    def differences(self) -> Floats:
+        return self.results.x - self.estimate.value
+
+    @property
+    def expanded(self) -> Floats:
+        return K * self.estimate.u_differences
+
+    @property
+    def en(self) -> Floats:
+        """NaN for a laboratory that is itself the reference."""
+        undefined = np.full(len(self.expanded), math.nan)
+        return np.divide(self.differences, self.expanded, out=undefined, where=self.expanded > 0)
+
+
+@dataclass(frozen=True)
+class Circulation:
+    """Every row of a circulating comparison at one point, the pilot's checks included."""
+
+    point: str
+    labs: Sequence[str]
+    times: Floats  # UTC seconds; NaN if not given
+    reported: Floats
+    u_reported: Floats
+    monitor: Mask
+    pilot: Mask
+    step: Floats
+    u_step: float
+    drift: Floats
+    u_drift: float
+    at: float  # the time to which results are referred
+    curve: Sequence[float]  # the pilot's fitted value in powers of years since `at`; empty without drift
+    u_slope: float
+
+    @property
+    def corrects(self) -> bool:
+        return bool(self.curve or self.u_step or self.step.any())
+
+    @property
+    def corrected(self) -> Floats:
+        return self.reported + self.step + self.drift
+
+    @property
+    def u(self) -> Floats:
+        return np.sqrt(self.u_reported**2 + self.u_step**2 + self.u_drift**2)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Corrected readings of one standard by one laboratory."""
+
+    times: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Standard:
+    """One travelling standard of a star, at the mean date of the pilot's readings."""
+
+    name: str
+    owner: str
+    point: str
+    time: float
+    pilot_value: float
+    lab_value: float
+    slope: float  # a year; NaN where the owner's value was stated
+    u_pred: float
+    u_a: float
+    u_b: float
+    pilot_u_a: float
+    pilot_u_b: float
+    u_corrections: Mapping[int, float]  # by the correction's place in the file
+    pilot_series: Series
+    lab_series: Series
+
+    @property
+    def difference(self) -> float:
+        return self.lab_value - self.pilot_value
+
+    @property
+    def u(self) -> float:
+        terms = (self.u_pred, self.u_a, self.u_b, self.pilot_u_a, self.pilot_u_b)
+        return math.hypot(*terms, *self.u_corrections.values())
+
+
+@dataclass(frozen=True)
+class GroupDifference:
+    name: str
+    point: str
+    of: Sequence[str]
+    minus: Sequence[str]
+    value: float
+    u: float
+
+
+@dataclass(frozen=True)
+class Closure:
+    lab: str
+    point: str
+    indirect: float
+    direct: float
+    u: float
+
+    @property
+    def value(self) -> float:
+        return self.indirect - self.direct
+
+
+@dataclass(frozen=True)
+class LinkingLab:
+    lab: str
+    d: float
+    u: float
+    weight: float
+
+
+@dataclass(frozen=True)
+class LinkOffset:
+    """What is added to a regional comparison's degrees of equivalence at one point."""
+
+    name: str
+    point: str
+    method: str
+    d: float
+    u: float
+    consistency: Consistency
+    labs: Sequence[LinkingLab]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    spec: ComparisonFile
+    unit: str
+    points: Sequence[Point]
+    circulations: Sequence[Circulation] = ()
+    standards: Sequence[Standard] = ()
+    groups: Sequence[GroupDifference] = ()
+    closures: Sequence[Closure] = ()
+    links: Sequence[LinkOffset] = ()
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()  # assumptions that the report states
+    simulated: bool = False
+
+    @property
+    def title(self) -> str:
+        return self.spec.title

@@ -1,0 +1,297 @@
+"""A star: each laboratory measures its own standards before and after the pilot does."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+
+from ...config.comparison import Star
+from ...config.comparison_names import Names
+from ...config.comparison_source import Source, refuse_repeats
+from ...config.errors import InputError
+from ...config.quantities import format_quantity
+from ...config.tables import Table, format_date
+from ..fits import fit_line
+from .corrections import Corrections
+from .estimators import Floats
+from .outcome import YEAR, Results, Series, Standard
+from .outliers import WILD, blunder, robust_spread
+from .readings import LoadResults, Reading, levels, read_readings
+from .reference import Eligibility
+
+_TERMS = ("u_A", "u_B", "pilot_u_A", "pilot_u_B", "stated_u_pred")
+_SAME = 0.01  # frequencies or levels within this fraction are the same setting
+_WILD_READING = 15.0  # robust standard deviations: a real series has long tails
+
+
+@dataclass(frozen=True)
+class _Listed:
+    """A row of the table of standards. NaN stands for an empty cell."""
+
+    table: Table
+    row: int
+    name: str
+    owner: str
+    point: str
+    stated: dict[str, float]
+
+    def error(self, cause: str) -> InputError:
+        return self.table.error(self.row, None, f"standard {self.name}: {cause}")
+
+    def includes(self, reading: Reading) -> bool:
+        # A comparison with NaN is false, so what is not given selects nothing out.
+        return reading.point in ("", self.point) and not any(
+            abs(getattr(reading, name) - self.stated[name]) > _SAME * self.stated[name]
+            for name in ("frequency", "level")
+        )
+
+
+def _term(source: Source, table: Table, name: str) -> Floats:
+    if name.startswith("u_"):
+        return source.uncertainties(table, name, beside="stated_value", default=math.nan, zero=True)
+    # The reader tells u from U at the start of a name only.
+    for header in table.names:
+        if header.replace(" ", "_").casefold() == name.casefold() and "U" in header and not header.isupper():
+            raise table.error(None, header, f'this must be a standard uncertainty, headed "{name}"')
+    values = source.values(table, name, default=math.nan)
+    table.refuse(values < 0, name, "an uncertainty cannot be negative")
+    return values
+
+
+def _list_standards(source: Source, table: Table, names: Names) -> list[_Listed]:
+    standards = [names.add(name) for name in table.text("standard")]
+    owners, points = source.lab_column(table, "owner"), source.point_column(table)
+    refuse_repeats(table, "standard", standards, points)
+    columns = {name: _term(source, table, name) for name in _TERMS}
+    columns["stated_value"] = source.values(table, "stated_value", default=math.nan)
+    columns["frequency"] = table.numbers("frequency", "Hz", default=math.nan)
+    columns["level"] = levels(table)
+    return [
+        _Listed(table, n, standards[n], owners[n], points[n], {k: float(v[n]) for k, v in columns.items()})
+        for n in range(len(table))
+    ]
+
+
+def _sides(listed: _Listed, pilot: str, readings: Sequence[Reading]) -> tuple[list[Reading], list[Reading]]:
+    """The pilot's readings, and the owner's."""
+    pilots: list[Reading] = []
+    owners: list[Reading] = []
+    for reading in readings:
+        if not reading.series and listed.owner == pilot:
+            raise listed.error('the pilot owns it, so its readings need a table with a column "series"')
+        by_pilot = reading.series == "pilot" if reading.series else reading.lab == pilot
+        if reading.lab != (expected := pilot if by_pilot else listed.owner):
+            cause = f"this reading of {listed.name} is by {reading.lab}, where {expected} is expected"
+            raise InputError(reading.problem(f"{cause}; correct the lab, the series or the standard's owner"))
+        (pilots if by_pilot else owners).append(reading)
+    if not pilots:
+        raise listed.error(f"too few readings: none by the pilot, {pilot}; add them, or remove this row")
+    stated = [not math.isnan(listed.stated[name]) for name in ("stated_value", "stated_u_pred")]
+    if owners and any(stated):
+        raise listed.error(f"{listed.owner} has both readings and a stated value; keep one of them")
+    if not owners and not all(stated):
+        raise listed.error(f"no readings by {listed.owner}; add them, or give stated_value and stated_u_pred")
+    return pilots, owners
+
+
+def _check_settings(
+    source: Source, listed: _Listed, readings: Sequence[Reading], corrections: Corrections
+) -> None:
+    referred = {lab for lab in {r.lab for r in readings} if corrections.refers_frequency(lab, listed.name)}
+    for name, unit in (("frequency", "Hz"), ("level", "A" if "A" in source.unit else "V")):
+        by_lab: dict[str, list[float]] = {}
+        for reading in readings:
+            if (name == "level" or reading.lab not in referred) and getattr(reading, name) > 0:
+                by_lab.setdefault(reading.lab, []).append(getattr(reading, name))
+        for lab, found in by_lab.items():
+            if max(found) > min(found) * (1 + _SAME):
+                span = " and ".join(format_quantity(each, unit, 6) for each in (min(found), max(found)))
+                raise listed.error(f'{lab} measured it at {span}; choose one with a column "{name}" here')
+        used = {lab: found[0] for lab, found in by_lab.items()}
+        if used and max(used.values()) > min(used.values()) * (1 + _SAME):
+            both = " and ".join(f"by {lab} at {format_quantity(at, unit, 6)}" for lab, at in used.items())
+            source.warnings.append(
+                f"standard {listed.name} was measured {both}; the difference includes that"
+            )
+
+
+def _warn_of_wild_readings(source: Source, readings: Sequence[Reading], series: Series) -> None:
+    if len(readings) < 5:
+        return
+    # A line through the medians of the two halves is not drawn towards a blunder.
+    halves = np.array_split(np.argsort(series.times), 2)
+    (t0, y0), (t1, y1) = ((np.median(series.times[half]), np.median(series.values[half])) for half in halves)
+    expected = y0 + (series.times - t0) * ((y1 - y0) / (t1 - t0) if t1 > t0 else 0.0)
+    residuals = series.values - expected
+    # Readings rounded to a coarse last digit may be mostly equal, with a MAD of 0.
+    spread = max(robust_spread(residuals), float(np.quantile(np.abs(residuals), 0.8)))
+    for n in np.flatnonzero(np.abs(residuals) > _WILD_READING * spread)[:5] if spread else ():
+        hint = blunder(series.values[n], expected[n], _WILD_READING * spread)
+        source.warnings.append(
+            readings[n].problem(f"this reading is far from the rest of its series; {hint}")
+        )
+
+
+def _at(series: Series, readings: Sequence[Reading], time: float) -> tuple[float, float, float]:
+    """An unweighted line's value at `time`, its slope, and the value's type A uncertainty (NaN if unknown).
+
+    A few readings can agree by chance, so their own type A terms, where known, set a floor.
+    """
+    years = (series.times - time) / YEAR
+    count = len(years)
+    if np.ptp(years) > 0:
+        fit = fit_line(years, series.values, np.ones(count))  # unit weights, so that two points will do
+        (value, slope), gain, scatter = fit.coefficients, fit.gain[0], fit.s
+    else:
+        value, slope, gain = series.values.mean(), math.nan, np.full(count, 1 / count)
+        scatter = series.values.std(ddof=1) if count > 1 else math.nan
+    floor = np.linalg.norm(gain * [reading.u_a for reading in readings])
+    return float(value), float(slope), float(np.fmax(scatter * np.linalg.norm(gain), floor))
+
+
+def _type_b(source: Source, listed: _Listed, column: str, readings: Sequence[Reading]) -> float:
+    if not math.isnan(listed.stated[column]):
+        return listed.stated[column]
+    if not readings or math.isnan(u := fmean(reading.u_b for reading in readings)):
+        raise listed.error(f"no type B uncertainty; give {column} here, or u with each reading")
+    if u <= 1e-6 * readings[0].u_a or u == 0:
+        source.warnings.append(
+            f"{readings[0].lab}'s results hold no type B term; give {column} in {listed.table.path.name}"
+        )
+    return u
+
+
+def _standard(
+    source: Source, listed: _Listed, pilot: str, readings: Sequence[Reading], corrections: Corrections
+) -> Standard:
+    pilots, owners = _sides(listed, pilot, readings)
+    _check_settings(source, listed, readings, corrections)
+    series: list[Series] = []
+    u_corrections: dict[int, float] = {}
+    for lab, side in ((pilot, pilots), (listed.owner, owners)):
+        values = np.array([reading.value for reading in side] or [listed.stated["stated_value"]])
+        values, u = corrections.apply(lab, listed.name, listed.point, side, values)
+        u_corrections |= u
+        series.append(Series(np.array([reading.time for reading in side]), values))
+        _warn_of_wild_readings(source, side, series[-1])
+    time = float(series[0].times.mean())
+    pilot_value, _, pilot_u_a = _at(series[0], pilots, time)  # at the mean date, this is the mean
+    if not math.isnan(listed.stated["pilot_u_A"]):
+        pilot_u_a = listed.stated["pilot_u_A"]
+    elif math.isnan(pilot_u_a):
+        raise listed.error("too few readings by the pilot for a type A uncertainty; give three, or pilot_u_A")
+    if owners:
+        lab_value, slope, u_pred = _at(series[1], owners, time)
+        if math.isnan(slope) or math.isnan(u_pred):
+            raise listed.error(
+                f"too few readings by {listed.owner}: a line needs two dates, and three readings unless each "
+                "has its u_A; add more, or give stated_value and stated_u_pred instead"
+            )
+        if not series[1].times.min() <= time <= series[1].times.max():
+            source.warnings.append(
+                f"standard {listed.name}: {listed.owner}'s readings all lie on one side of the pilot's date, "
+                f"{format_date(time)[:10]}, so its value is extrapolated"
+            )
+    else:
+        lab_value, slope, u_pred = float(series[1].values[0]), math.nan, listed.stated["stated_u_pred"]
+        series[1] = Series(np.empty(0), np.empty(0))
+    standard = Standard(
+        name=listed.name,
+        owner=listed.owner,
+        point=listed.point,
+        time=time,
+        pilot_value=pilot_value,
+        lab_value=lab_value,
+        slope=slope,
+        u_pred=u_pred,
+        u_a=float(np.nan_to_num(listed.stated["u_A"])),
+        u_b=_type_b(source, listed, "u_B", owners),
+        pilot_u_a=pilot_u_a,
+        pilot_u_b=_type_b(source, listed, "pilot_u_B", pilots),
+        u_corrections=u_corrections,
+        pilot_series=series[0],
+        lab_series=series[1],
+    )
+    if abs(standard.difference) > WILD * standard.u:
+        source.warnings.append(
+            f"standard {listed.name}: {listed.owner}'s value, {lab_value:.6g}, is far from the pilot's, "
+            f"{pilot_value:.6g}; {blunder(lab_value, pilot_value, WILD * standard.u)}"
+        )
+    return standard
+
+
+def _average(standards: Sequence[Standard], common: set[int]) -> tuple[float, float]:
+    """A laboratory's difference from the pilot. Type A terms average down; type B and corrections do not."""
+    type_a = math.hypot(*(u for each in standards for u in (each.u_a, each.pilot_u_a, each.u_pred)))
+    numbers = {number for each in standards for number in each.u_corrections} - common
+    corrections = [fmean(each.u_corrections.get(number, 0.0) for each in standards) for number in numbers]
+    u = math.hypot(type_a / len(standards), fmean(each.u_b for each in standards), *corrections)
+    return fmean(each.difference for each in standards), u
+
+
+def _results(
+    source: Source, star: Star, standards: Sequence[Standard], corrections: Corrections, eligible: Eligibility
+) -> Results:
+    pilot, point = source.lab(["star", "pilot"], star.pilot), standards[0].point
+    by_owner: dict[str, list[Standard]] = {}
+    for each in standards:
+        by_owner.setdefault(each.owner, []).append(each)
+    common: set[int] = set()
+    for number, entry in enumerate(star.corrections):
+        by_pilot = source.labs.get(entry.lab) == pilot
+        if entry.common and not by_pilot:
+            raise source.error(["star", "corrections", number, "common"], "this is for the pilot's alone")
+        # What the pilot adds to every standard alike cancels between laboratories, like its type B term.
+        if entry.common or (by_pilot and len({each.u_corrections.get(number) for each in standards}) == 1):
+            common.add(number)
+    own = by_owner.pop(pilot, standards)  # its own standards only check the method
+    pilot_u = math.hypot(
+        fmean(each.pilot_u_b for each in own),
+        math.hypot(*(each.pilot_u_a for each in own)) / len(own),
+        *(fmean(each.u_corrections.get(number, 0.0) for each in own) for number in common),
+    )
+    if star.pilot_u is not None:
+        pilot_u = corrections.pick(["star", "pilot_u"], star.pilot_u, "", point)
+    found = {pilot: (0.0, pilot_u)} | {lab: _average(owned, common) for lab, owned in by_owner.items()}
+    for lab, (_, u) in found.items():
+        if u == 0:
+            raise source.error(["star"], f"{lab} has an uncertainty of zero at {point}; state the real one")
+    x, u = np.array(list(found.values())).T
+    admitted = np.array([eligible(lab, point) for lab in found])
+    return Results(point, list(found), x, u, admitted, np.full(len(x), math.inf))
+
+
+def evaluate_star(
+    source: Source, star: Star, load: LoadResults | None
+) -> tuple[list[Results], list[Standard], bool]:
+    """The results at each point, the standards behind them, and whether any archive was simulated."""
+    table = source.table(star.standards, ["standard", "owner"])
+    names = Names(table.text("standard"))
+    source.lab_column(table, "owner")
+    pilot = source.labs.add(star.pilot)
+    source.point_column(table)
+    readings = read_readings(source, star, names, load)  # first, because they set the unit
+    listing = _list_standards(source, table, names)
+    source.read_labs()
+    corrections, eligible = Corrections(source, star, names), Eligibility(source)
+    by_point: dict[str, list[Standard]] = {point: [] for point in source.selected(e.point for e in listing)}
+    taken: set[int] = set()
+    for listed in listing:
+        chosen = [each for each in readings.by_standard.get(listed.name, []) if listed.includes(each)]
+        if not taken.isdisjoint(map(id, chosen)):
+            raise listed.error(
+                'its readings also fit another point; add a column "frequency" or "level" here'
+            )
+        taken.update(map(id, chosen))
+        if listed.point in by_point:
+            by_point[listed.point].append(_standard(source, listed, pilot, chosen, corrections))
+    for name, found in readings.by_standard.items():
+        if spare := sum(id(each) not in taken for each in found):
+            source.warnings.append(
+                f"standard {name}: readings that fit no point are left out ({spare} of them)"
+            )
+    corrections.check_all_used()
+    results = [_results(source, star, found, corrections, eligible) for found in by_point.values()]
+    return results, [each for found in by_point.values() for each in found], readings.simulated
