@@ -111,7 +111,7 @@ def _check(result: BudgetResult, check: BudgetCheck) -> list[Block]:
         cause = ", with Student's t drawn for each normal term of finite dof" if estimated else ""
         blocks.append(
             Notice(
-                f"An end of the Monte Carlo interval lies {100 * check.difference / result.U:.0f} % of U from "
+                f"An end of the Monte Carlo interval lies {check.difference / result.U:.0%} of U from "
                 f"value ± U{cause}. Consider which of the two to state."
             )
         )

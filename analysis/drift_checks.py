@@ -17,8 +17,8 @@ def check_fit(times: Floats, design: Floats, fit: Fit, u: Floats | None, enlarge
     warnings: list[str] = []
     if fit.p < 0.05 and not enlarged:
         warnings.append(
-            f"The results scatter more than their uncertainties allow (χ² = {fit.chi2:.3g} for {fit.dof} dof, "
-            f"Birge ratio {fit.s:.2f}), so the fit's uncertainty is too small. Use --birge or --unweighted."
+            f"The results scatter more than their uncertainties allow (χ² = {fit.chi2:.3g} for {fit.dof} "
+            f"dof, Birge ratio {fit.s:.2f}), so the fit's u is too small. Use --birge or --unweighted."
         )
     order = np.argsort(times, kind="stable")
     weights = np.ones(len(times)) if u is None else 1 / u[order]
@@ -31,8 +31,8 @@ def check_fit(times: Floats, design: Floats, fit: Fit, u: Floats | None, enlarge
     r = float(residuals[1:] @ residuals[:-1]) / fit.chi2
     if r > max(0.3, 3 / math.sqrt(len(times))):
         warnings.append(
-            f"Successive residuals are correlated (r = {r:.2f}), but the fit takes them as independent, so its "
-            "uncertainty is too small. The model may lack a term."
+            f"Successive residuals are correlated (r = {r:.2f}), but the fit takes them as independent, so "
+            "its uncertainty is too small. The model may lack a term."
         )
     return warnings
 
@@ -73,8 +73,9 @@ def _surprise(times: Floats, basis: Floats, residuals: Floats, weights: Floats, 
     size = overlap[best] / novelty[best]
     if best < count:
         return (
-            f"There seems to be an unexplained step of {size:+.3g} between {format_date(times[best - 1])} and "
-            f"{format_date(times[best])}. If it is real, give its date with --step; a bend can look like one too."
+            f"There seems to be an unexplained step of {size:+.3g} between {format_date(times[best - 1])} "
+            f"and {format_date(times[best])}. If it is real, give its date with --step; a bend can look like "
+            "one too."
         )
     row = best - count
     doubt = "an outlier, or an unexplained step" if row in (0, count - 1) else "an outlier"

@@ -127,9 +127,10 @@ def results_blocks(drift: Drift, values: Floats, unit: str) -> list[Block]:
     shown = {
         name: each for name, each in (columns | {"Residual": drift.fit.residuals}).items() if each is not None
     }
+    order: list[int] = np.argsort(drift.times, kind="stable").tolist()
     rows = [
         [format_date(drift.times[row]), *(format_value(each[row], u[row]) for each in shown.values())]
-        for row in np.argsort(drift.times, kind="stable").tolist()
+        for row in order
     ]
     return [Heading("Results"), Table(["Date (UTC)", *(_headed(name, unit) for name in shown)], rows)]
 

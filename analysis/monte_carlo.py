@@ -77,7 +77,7 @@ def _normal_correlation(first: str, second: str, r: float) -> float:
 
 
 def _mixer(members: list[Input], correlation: Floats) -> Floats:
-    """The matrix that turns independent normal draws into correlated ones. Unlike Cholesky's, it takes r = 1."""
+    """The matrix that correlates independent normal draws. Unlike Cholesky's, it takes r = 1."""
     matrix = correlation.copy()
     for (i, one), (j, other) in combinations(enumerate(members), 2):
         matrix[i, j] = matrix[j, i] = _normal_correlation(one.distribution, other.distribution, matrix[i, j])

@@ -92,7 +92,7 @@ def correlated_sets(
 
 
 def uncertain_inputs(inputs: Mapping[str, Input], correlations: Correlations) -> dict[str, Uncertain]:
-    """Welch-Satterthwaite holds for independent terms only, so a correlated set has its members' least dof."""
+    """Welch-Satterthwaite is for independent terms, so a correlated set is one, of its members' least dof."""
     numbers: dict[str, Uncertain] = {}
     for names, matrix in correlated_sets(inputs, correlations):
         members = [inputs[name] for name in names]

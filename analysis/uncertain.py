@@ -176,7 +176,7 @@ def total(terms: Iterable[Uncertain]) -> Uncertain:
     """The sum, taken pairwise: GTC copies every input at each addition, so `sum` costs n²."""
     level = list(terms)
     while len(level) > 1:
-        odd = level[-1:] if len(level) % 2 else []
+        odd = level[len(level) // 2 * 2 :]
         level = [left + right for left, right in zip(level[::2], level[1::2], strict=False)] + odd
     return level[0] if level else Uncertain(0.0)
 

@@ -227,8 +227,8 @@ def _correlations(
         matrix[index[each.first], index[each.second]] = matrix[index[each.second], index[each.first]] = each.r
     if index and (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-9:
         cause = (
-            f"these correlations are impossible together (the matrix has an eigenvalue of {lowest:.3g}, so is "
-            "not positive semi-definite); check their signs, and that no pair is left out, which means r = 0"
+            f"these correlations are impossible together (the matrix has an eigenvalue of {lowest:.3g}, so "
+            "is not positive semi-definite); check their signs, and that no pair is left out as r = 0"
         )
         raise InputError(toml.problem(["correlation", 0], cause))
     return list(pairs.values())

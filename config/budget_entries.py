@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from .budget_model import DIVISORS, Distribution, Estimate, Term
 from .errors import InputError, suggest
 from .quantities import convert, format_quantity
-from .table_cells import tidy_unit
+from .table_cells import tidy, tidy_unit
 
 _DISTRIBUTIONS: dict[str, Distribution] = {
     **dict.fromkeys(["normal", "norm", "n", "gaussian", "gauss", "t", "student"], "normal"),
@@ -30,7 +30,7 @@ class Written(NamedTuple):
 
 @dataclass
 class Entry:
-    """One row as it was written. `figures` holds those of value, u, U, half_width and sensitivity it gives."""
+    """One row as it was written. `figures` may hold value, u, U, half_width and sensitivity."""
 
     problem: Callable[[str | None, str], str]  # words a message about one of its cells
     name: str
@@ -85,7 +85,7 @@ def result_unit(entries: Sequence[Entry]) -> str:
 def _distribution(entry: Entry) -> Distribution:
     if not entry.distribution:
         return "normal"
-    if found := _DISTRIBUTIONS.get(re.sub(r"[\W_]", "", entry.distribution.casefold())):
+    if found := _DISTRIBUTIONS.get(re.sub(r"[\W_]", "", tidy(entry.distribution).casefold())):
         return found
     choices = suggest(entry.distribution, set(_DISTRIBUTIONS.values()))
     raise entry.error("distribution", f'"{entry.distribution}" is not a known distribution; {choices}')

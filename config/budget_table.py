@@ -59,7 +59,11 @@ def _unknown(table: Table, name: str) -> None:
     if near := get_close_matches(key, [known for known in _SYNONYMS if len(known) > 2], n=1, cutoff=0.75):
         raise table.error(None, name, f'unknown column; did you mean "{near[0]}"?')
     if not _NOTES.fullmatch(key):
-        logging.getLogger("nullpoint").warning("warning: %s", table.problem(None, name, "this is not used"))
+        _warn(table.problem(None, name, "this is not used"))
+
+
+def _warn(text: str) -> None:
+    logging.getLogger("nullpoint").warning("warning: %s", "".join(filter(str.isprintable, text)))
 
 
 def read_entries(path: Path, options: TableOptions | None) -> list[Entry]:
@@ -90,6 +94,10 @@ def read_entries(path: Path, options: TableOptions | None) -> list[Entry]:
                         row, name, f'this is in {units[row]}, but the column "unit" says {unit}'
                     )
                 units[row] = units[row] or unit
+            empty = [row for row, value in enumerate(values.tolist()) if math.isnan(value)]
+            if key == "value" and empty and (abs(values) > 0).any():
+                more = f", and so are {len(empty) - 1} more" if len(empty) > 1 else ""
+                _warn(table.problem(empty[0], name, f"this value is missing and taken as 0{more}"))
             cells[key, frequency] = list(map(Written, values.tolist(), units))
     wide = sorted({frequency for _, frequency in cells if frequency is not None})
     if wide and table.has("frequency"):

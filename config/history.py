@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 # What a result may depend on, and the unit that each is held in.
 CONDITIONS = {"temperature": "°C", "pressure": "hPa", "frequency": "Hz", "voltage": "V", "current": "A"}
 _IDENTITIES = ("standard", "point", "sequence")  # results that differ in one are not of one quantity
-_DATES = ("date", "date_time", "datetime", "timestamp", "time")
+_DATES = ("date", "date_time", "date/time", "datetime", "timestamp", "time")
 _NOMINAL = 5e-3  # relative: 1592 Hz and 1591.55 Hz are one frequency
 
 

@@ -11,6 +11,7 @@ from .quantities import convert
 DASHES = "-‐‑‒–—―−"
 _ABSENT = frozenset(["", "n/a", "na", "n.a.", "#n/a", "nan", "null", "none"])
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+_PLAIN = _INVISIBLE | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _MINUS = str.maketrans(dict.fromkeys(DASHES, "-"))
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9])(?!1 ?/|10\^))*)"
@@ -45,9 +46,6 @@ _UNITS = {
         ],
     ]
 } | {
-    "% rh": "%RH",
-    "deg c": "°C",
-    "deg f": "°F",
     "1e-6": "ppm",
     "10^-6": "ppm",
     "1e-9": "ppb",
@@ -72,7 +70,7 @@ class DoubtfulMarkError(ValueError):
 def tidy(text: str) -> str:
     """Without invisible characters, with single plain spaces, and with accents in one form."""
     return " ".join(
-        (text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)).split()
+        (text if text.isascii() else unicodedata.normalize("NFC", text).translate(_PLAIN)).split()
     )
 
 
@@ -100,13 +98,13 @@ def tidy_unit(written: str) -> str:
     unit = re.sub(r"(?i)^u(?=[VAFΩ](/|$))", "µ", re.sub(r"(?i)ohms?\b", "Ω", unit))
     if unit in ("-", "1"):
         return ""
-    return "MHz" if unit in ("MHZ", "Mhz") else _UNITS.get(unit.casefold(), unit)
+    return "MHz" if unit in ("MHZ", "Mhz") else _UNITS.get(unit.casefold().replace(" ", ""), unit)
 
 
 @lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
     try:
-        convert(1.0, f"{text}/{text}" if "/" not in text else text, "")
+        convert(1.0, text, f"{text} ")  # spelled apart, so that both are looked up
     except ValueError:
         return text in _UNITS.values()
     return bool(text)

@@ -113,6 +113,10 @@ def _days(first_rows: dict[str, int], stated: str | None) -> dict[str, float]:
     readings = {text: _readings(text, stated) for text in first_rows}
     orders = list(_ORDERS)
     for text, meanings in readings.items():
+        if re.fullmatch(r"[2-7][0-9]{4}([.,][0-9]+)?", text):
+            # Not converted: it counts from 1900 in some workbooks, and from 1904 in others.
+            cause = f'"{text}" looks like a spreadsheet\'s day number; format the column as dates'
+            raise DateError(first_rows[text], cause)
         if not meanings:
             how = f" with the {_ORDERS[stated]}" if stated and _NUMERIC.fullmatch(text) else ""
             raise DateError(first_rows[text], f'"{text[:60]}" is not a date{how}; write it like 2017-03-02')
@@ -161,15 +165,11 @@ def parse_dates(cells: Sequence[str], options: TableOptions, zone: str = "") -> 
 
 
 def _to_utc(cells: Sequence[str], wall: list[float], zones: list[str]) -> list[float]:
-    fixed = (
-        {name: _zone(name).utcoffset(None) for name in set(zones) - {""}}
-        if any(not math.isnan(clock) for clock in wall)
-        else {}
-    )
+    named = {name for name, clock in zip(zones, wall, strict=True) if not math.isnan(clock)}
+    fixed = {name: _zone(name).utcoffset(None) for name in named}
     times = list(wall)
-    unsettled: int | None = (
-        None  # the first row of an hour that came twice, until the clock is seen to go back
-    )
+    # The first row of an hour that came twice, until the clock is seen to go back.
+    unsettled: int | None = None
     second_pass, previous = False, -math.inf
     for row, (clock, name) in enumerate(zip(wall, zones, strict=True)):
         if math.isnan(clock):

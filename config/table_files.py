@@ -67,16 +67,16 @@ def _decode(path: Path, content: bytes, stated: str | None) -> str:
         problem = error
     if encoding is None:
         try:
-            text = content.decode("cp1252")
+            text = _western(content)
         except UnicodeError as error:
             problem = error
         else:
-            if disputed := _DISPUTED.search(content):
+            if disputed := _DISPUTED.search(content, getattr(problem, "start", 0)):
                 logging.getLogger("nullpoint").warning(
                     'warning: %s, line %d: not UTF-8, so read as Western European, with "%s"; if wrong, %s',
                     path,
                     content.count(b"\n", 0, disputed.start()) + 1,
-                    text[disputed.start()],
+                    disputed[0].decode("cp1252", "replace"),
                     setting("encoding", "cp1250", "cp1251"),
                 )
             return text
@@ -85,6 +85,14 @@ def _decode(path: Path, content: bytes, stated: str | None) -> str:
         f"{path}, line {line}: not {encoding or 'UTF-8 or Western European'} text; "
         f"save the file as UTF-8, or {setting('encoding', 'cp1250', 'cp932')}"
     )
+
+
+def _western(content: bytes) -> str:
+    if not re.search(rb"\xc2[\xb0\xb5]|\xce\xbc|\xe2\x88\x92", content):  # °, µ, μ or − in UTF-8
+        return content.decode("cp1252")
+    # UTF-8 that another editor has added to: only the stray bytes are of the code page.
+    text = content.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252"), text)
 
 
 def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:

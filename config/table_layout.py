@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .errors import InputError
-from .table_cells import DASHES, Exact, Header, column_key, is_unit, parse_header, tidy, tidy_unit
+from .table_cells import DASHES, Exact, Header, column_key, is_absent, is_unit, parse_header, tidy, tidy_unit
 from .table_files import Layout, Row, layouts
 from .table_options import TableOptions, setting
 
 Wanted = Sequence[str | tuple[str, ...]]  # a tuple is a choice: any one of its names will do
 _SEARCHED = 200  # rows in which the header may stand
-_FILLER = DASHES + " =\t\u00a0"
+_FIGURE = re.compile(rf"[{DASHES}+]?[.,]?[0-9]")
+_FILLER = DASHES + " =`\t\u00a0"
 
 
 class Grid(NamedTuple):
@@ -52,7 +53,7 @@ def _candidate(layout: Layout, wanted: Wanted, skip: int) -> _Candidate | None:
     try:
         for line, cells in islice((row for row in layout.rows() if row[0] > skip), _SEARCHED):
             names = [tidy(cell) for cell in cells[:2000]]
-            figures = sum(bool(re.match(r"[-+−]?[.,]?[0-9]", name)) for name in names)
+            figures = sum(bool(_FIGURE.match(name)) for name in names)
             if figures and found and wanted and not found[-1].missing:
                 break
             if any(names) and (wanted or figures <= sum(map(bool, names)) / 4):
@@ -79,8 +80,15 @@ def _find_header(path: Path, wanted: Wanted, options: TableOptions) -> _Candidat
     return best
 
 
-def _with_units(headers: list[Header], cells: list[str]) -> list[Header] | None:
-    """The headers with the units of a second header row, if that is what `cells` is."""
+def _with_units(headers: list[Header], cells: list[str], below: list[Row]) -> list[Header] | None:
+    """The headers with the units of a second header row, if that is what `cells` is.
+
+    A row of data must never pass for one: it has no number, and each of its units stands above numbers.
+    """
+    for at, cell in enumerate(cells):
+        texts = [row[at].strip() for _, row in below if not is_absent(row[at].strip())]
+        if _FIGURE.match(cell.strip()) or (cell.strip(_FILLER) and not all(map(_FIGURE.match, texts))):
+            return None
     units = [tidy_unit(re.sub(r"^\[(.*)\]$", r"\1", cell.strip())) for cell in cells]
     if not any(units) or not all(is_unit(unit) for unit in units if unit):
         return None
@@ -120,7 +128,7 @@ def read_grid(path: Path, wanted: Wanted, options: TableOptions) -> Grid:
                 )
             cells = cells[:width] + [""] * (width - len(cells))
         rows.append((line, cells))
-    if rows and (completed := _with_units(headers, rows[0][1])):
+    if len(rows) > 1 and (completed := _with_units(headers, rows[0][1], rows[1:_SEARCHED])):
         headers, rows = completed, rows[1:]
     if not rows:
         raise InputError(f"{path}: no rows under the header on line {header.line}")

@@ -218,8 +218,13 @@ class Table:
                 f"{day} {at}".strip() for day, at in zip(cells, self._grid.columns[used[1]], strict=True)
             ]
         zone = next(filter(None, (self._grid.headers[at].zone for at in used)), "")
+        options = self.options
+        if layout := re.match(r"(?i)([dmy])\1*\W([dmy])\2*\W([dmy])", self.unit_in_header(name)):
+            order = "".join(layout.groups()).lower()  # as in "date (dd/mm/yyyy)"
+            if order in ("dmy", "mdy", "ymd") and options.date_order is None:
+                options = options.model_copy(update={"date_order": order})
         try:
-            times = np.array(parse_dates(cells, self.options, zone))
+            times = np.array(parse_dates(cells, options, zone))
         except DateError as error:
             raise self.error(error.row, name, str(error)) from None
         if default is None:
@@ -252,7 +257,7 @@ class Table:
             raise self.error(
                 None,
                 name,
-                f'{name} is a standard uncertainty, yet it has a k; if it is expanded, head it "U{name[1:]}", '
+                f'{name} is a standard uncertainty, yet it has a k; if expanded, head it "U{name[1:]}", '
                 "and if not, remove the k",
             )
 
@@ -283,6 +288,8 @@ class Table:
     def _decimal(self, cells: Sequence[str], mark: str) -> str | None:
         """The decimal mark for a cell like 1,234 or 1.234, which holds `mark`; None if that is in doubt."""
         own = marks_shown(cells, with_units=True) if "," in self._marks or mark == "," else set[str]()
+        if len(own) == 1 and any("," in cell and "." in cell for cell in cells):
+            return own.pop()  # the column groups its thousands, as in 1,008.8
         shown = own or self._marks
         if shown == {mark} or (not shown and (mark == "." or self._grid.layout.delimiter == ";")):
             return mark

@@ -205,8 +205,8 @@ def _allan(history: "History", stated: Text, warnings: list[str], output: dict[s
         interval = float(gaps[even].mean()) if even.any() else usual
         if not even.all():
             warnings.append(
-                f"{int((~even).sum())} of {gaps.size} intervals are far from the usual {usual:.6g} s (the longest "
-                f"is {gaps.max():.6g} s), but the Allan deviation takes the readings as evenly spaced."
+                f"{int((~even).sum())} of {gaps.size} intervals are far from the usual {usual:.6g} s "
+                f"(the longest is {gaps.max():.6g} s), but the Allan deviation takes them all as equal."
             )
     points = allan_deviation(history.values, interval or 1.0)
     output.update(interval=interval, allan=[point._asdict() for point in points])
