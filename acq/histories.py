@@ -163,6 +163,8 @@ def _stated(label: str, text: str, unit: str, per: str | None = None) -> Uncerta
         raise ValueError(
             f'"{text}" has no uncertainty; write it like "{value} ± u {written}", with 0 if exact'
         )
+    if not unit and re.match(r"(?!per )[^/1]", written):
+        raise ValueError(f'"{text}" has a unit, but the values have none; give theirs in the header')
     if per is None:
         factor = convert(1.0, written or unit, unit)
     elif written:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .errors import InputError
 from .quantities import convert, format_quantity
-from .table_cells import column_key, ratio_of
+from .table_cells import column_key, is_unit, ratio_of
 from .tables import Table, TableOptions, read_table
 
 Floats = NDArray[np.float64]
@@ -76,13 +76,19 @@ def _conditions(table: Table, needed: Sequence[str]) -> dict[str, Floats]:
     return found
 
 
+def _is_elapsed(table: Table) -> bool:
+    """Whether the column is like "time (s)", which is enough for an Allan deviation."""
+    return is_unit(table.unit_in_header("time"))
+
+
 def _times(table: Table) -> Floats:
     name = next((name for name in _DATES if table.has(name)), None)
     if name is None:
         return np.full(len(table), math.nan)
-    if name == "time" and table.unit_in_header(name):  # elapsed time, which is enough for an Allan deviation
+    if name == "time" and _is_elapsed(table):
         return table.numbers(name, "s", default=math.nan)
-    return table.dates(name, default=math.nan, time="time" if name == "date" and table.has("time") else None)
+    clock = name == "date" and table.has("time") and not _is_elapsed(table)
+    return table.dates(name, default=math.nan, time="time" if clock else None)
 
 
 def read_history(
@@ -98,7 +104,7 @@ def read_history(
     table = read_table(path, [_DATES, column] if dated else [column], options)
     unit = table.unit(column)
     values, times = table.numbers(column, unit, default=math.nan), _times(table)
-    if dated and not any(map(table.has, _DATES[:-1])) and table.unit_in_header("time"):
+    if dated and not any(map(table.has, _DATES[:-1])) and _is_elapsed(table):
         raise table.error(None, "time", 'a drift fit needs dates, in a column "date"')
     if dated or not np.isnan(times).all():
         table.refuse(np.isnan(times) & ~np.isnan(values), None, "this row has a value but no date")
@@ -116,6 +122,7 @@ def read_history(
     )
     table.refuse(dof < 1, "dof", "degrees of freedom must be 1 or more")
     table.refuse(np.abs(values) > 1e60, column, "this number is out of all proportion")
+    table.refuse((history.u > 1e60) | (history.u < 1e-60), own, "this number is out of all proportion")
     if own == "u" and history.u_common.any():
         raise table.error(None, "u_B", "beside u it could count twice; give u alone, or u_A and u_B")
     for name in labels:

@@ -88,7 +88,7 @@ def _decode(path: Path, content: bytes, stated: str | None) -> str:
 
 
 def _western(content: bytes) -> str:
-    if not re.search(rb"\xc2[\xb0\xb5]|\xce\xbc|\xe2\x88\x92", content):  # °, µ, μ or − in UTF-8
+    if not re.search(rb"\xc2[\xb0\xb5]|\xce[\xa9\xbc]|\xe2\x88\x92", content):  # °, µ, Ω, μ or − in UTF-8
         return content.decode("cp1252")
     # UTF-8 that another editor has added to: only the stray bytes are of the code page.
     text = content.decode("utf-8", "surrogateescape")

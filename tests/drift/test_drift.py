@@ -199,6 +199,7 @@ def test_a_published_line(cli, shared):
         (None, ["--weighted"], "no uncertainty"),
         (None, ["--step", "2030-01-01"], "both sides"),
         (None, ["--step", "2020-06-01=0.1"], "no uncertainty"),
+        (None, ["--step", "2020-06-01=0.1 +- 0.1 ppm"], "the values have none"),
         (None, ["--temperature-coefficient", "fit"], "line 2: no temperature"),
         (None, ["--reference-temperature", "20 °C"], "needs --temperature-coefficient"),
         (None, ["--standard", "C1"], "cannot be chosen"),
