@@ -18,6 +18,9 @@ class MetasSwitch(Instrument):
     def __init__(self, name: str, bench: Bench) -> None:
         super().__init__(name, bench)
         self._inputs = {"\x02": self.traits.reset_connects, "\x04": "ac", "\x06": "dc"}
+        self.reset()
+
+    def reset(self) -> None:
         self.execute("\x02")
 
     def receive(self, data: bytes) -> None:
