@@ -1,6 +1,7 @@
 """A document as one self-contained HTML page, or as a PDF. Neither needs a network."""
 
 import json
+import math
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -117,15 +118,17 @@ def _panels(table: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """A table at the largest size that fits the page; failing that, in parts that repeat its labels."""
     header, rows = table["header"], table["rows"]
     widths = [_column_width(name, [row[n] for row in rows]) for n, name in enumerate(header)]
-    size = next((size for size in _SIZES if sum(widths) * size <= _TEXT_WIDTH), _SIZES[-1])
+    size = next((size for size in _SIZES if sum(widths) * size <= _TEXT_WIDTH), _SIZES[1])
     page = _TEXT_WIDTH / size
     repeated = min(table["labels"], len(header))
     while sum(widths[:repeated]) > page / 2:
         repeated -= 1
     room = page - sum(widths[:repeated])
+    even = sum(widths[repeated:]) / max(math.ceil(sum(widths[repeated:]) / room), 1)
     groups: list[list[int]] = [[]]
     for column in range(repeated, len(header)):
-        if groups[-1] and sum(widths[n] for n in [*groups[-1], column]) > room:
+        used = sum(widths[n] for n in groups[-1])
+        if groups[-1] and (used >= even or used + widths[column] > room):
             groups.append([])
         groups[-1].append(column)
     for part, group in enumerate(groups, 1):

@@ -71,9 +71,9 @@ def _methods(point: Point, unit: str) -> Table:
     ]
     caption = (
         f"Every method on the same results at {point.name}{unit}. "
-        "The shift is from the reference value that is used, in units of its u."
+        "The shift from the value used is in units of its u. Discrepant results have |En| > 1."
     )
-    return Table(["Method", "Value", "U", "Shift", "Results with |En| > 1"], rows, caption)
+    return Table(["Method", "Value", "U", "Shift", "Discrepant"], rows, caption)
 
 
 def _equivalence(point: Point, unit: str) -> Table:

@@ -36,7 +36,7 @@
 
 #let caption(kind, item, part: "") = text(9.5pt)[#strong[#kind #item.number#part.] #item.caption]
 
-#let grid-of(item) = block(above: 1.3em, below: 1.3em, breakable: item.rows.len() > 8, {
+#let grid-of(item) = block(above: 1.3em, below: 1.3em, breakable: item.rows.len() > 15 or item.rows.flatten().any(cell => cell.len() > 60), {
   if item.caption != "" { block(sticky: true, below: 0.6em, caption("Table", item, part: item.part)) }
   set text(item.size * 1pt, number-width: "tabular")
   set par(leading: 0.35em)
@@ -64,7 +64,7 @@
     block(breakable(70, item.text))
   } else if item.kind == "notice" {
     block(width: 100%, fill: rgb("#fdf3e1"), stroke: (left: 2.5pt + rgb("#c77700")), inset: 7pt)[
-      *Warning.* #breakable(70, item.text)
+      *Warning:* #breakable(70, item.text)
     ]
   } else if item.kind == "facts" {
     block(grid(
