@@ -150,7 +150,7 @@ class SwitchTemplate(Template, SwitchSettings):
             for command in commands:
                 if not isinstance(command, str) or not 0 < len(_bytes(command)) <= _LONGEST:
                     raise ValueError(
-                        f'the route "{name}" must list commands, like ["RELAY 1"], or ["\\u0004"] for a raw byte'
+                        f'the route "{name}" must list commands: ["RELAY 1"], or ["\\u0004"] for a raw byte'
                     )
             if set(commands) <= set(self.open):
                 raise ValueError(f'`open` would make the route "{name}"')

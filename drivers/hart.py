@@ -10,7 +10,7 @@ from ..config.quantities import Seconds
 from .base import Clock, Link
 from .scpi import ScpiDriver
 
-VALUE = r"-?\d{1,4}(?:\.\d{1,9})?"
+VALUE = r"-?\d{1,4}\.\d{1,9}"
 
 
 class HartSettings(InstrumentSettings):
