@@ -60,7 +60,7 @@ class Outliers(Model):
 
 class Reference(Model):
     method: Annotated[Method, BeforeValidator(_method)] = "weighted-mean"
-    column: str | None = Field(None, alias="from")
+    column: str | None = Field(default=None, alias="from")
     labs: OneOrMore[str] = Field(default=[])
     exclude: OneOrMore[str] = Field(default=[])
     outliers: Outliers | None = None

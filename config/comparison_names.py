@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from .errors import suggest
 
-_POWERS = {"": 0, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "M": 6, "g": 9}
+_POWERS = {"": 0, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "g": 9}
 _QUANTITY = re.compile(
     r"(?<![\w.,])(\d+(?:\.\d+|,\d{1,2}|,\d{4,})?|0,\d{3}) ?([fpnuμmkg]?)(hz|f|v|a|ω|ohm|h|w)(?!\w)",
     re.IGNORECASE,
@@ -17,13 +17,16 @@ _QUANTITY = re.compile(
 
 @lru_cache(maxsize=10_000)
 def name_key(name: str) -> str:
-    """Letter case and spacing tell no two names apart."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """Letter case and spacing tell no two names apart, nor does the ".0" that a serial number picks up."""
+    key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return re.sub(r"^(\d+)[.,]0$", r"\1", key)
 
 
 def _in_base_unit(found: re.Match[str]) -> str:
     number, prefix, unit = found.groups()
-    power = _POWERS[prefix if prefix == "M" else prefix.lower()]
+    # In a file of one letter case, "mhz" is megahertz and "MA" milliamperes.
+    mega = prefix + unit != "mHz" if unit.lower() == "hz" else prefix == "M" and unit.lower() in ("ω", "ohm")
+    power = 6 if mega and prefix.lower() == "m" else _POWERS[prefix.lower()]
     return (
         f"{Decimal(number.replace(',', '.')).scaleb(power).normalize():f} {unit.lower().replace('ohm', 'ω')}"
     )
@@ -50,6 +53,13 @@ class Names:
 
     def get(self, name: str) -> str | None:
         return self._known.get(self._key(name))
+
+    def look_alikes(self) -> list[list[str]]:
+        """Names that differ only in punctuation, and so may be one name mistyped."""
+        alike: dict[str, list[str]] = {}
+        for key, name in self._known.items():
+            alike.setdefault(re.sub(r"[\W_]", "", key), []).append(name)
+        return [names for names in alike.values() if len(names) > 1]
 
     def unknown(self, name: str, kind: str) -> str:
         return f'there is no {kind} "{name}"; {suggest(name, self._known.values())}'

@@ -1,6 +1,7 @@
 """An open comparison file: its tables, its unit, and messages that point into it."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .comparison import ComparisonFile
-from .comparison_names import Names
+from .comparison_names import Names, name_key
 from .errors import InputError, suggest
 from .quantities import convert, split_quantity
 from .table_cells import ratio_of, tidy_unit
@@ -20,6 +21,7 @@ from .tomlfile import Key, TomlFile
 T = TypeVar("T")
 Mask = NDArray[np.bool_]
 Place = tuple[str, str | None]  # a laboratory at one point, or at all
+_SUMMARY = re.compile(r"(total|sum|(weighted )?(mean|average)|median|k?crv|reference value)s?:?")
 _RANGE = 1e60  # beyond this, or its inverse for an uncertainty, powers of a variance leave the floats
 
 
@@ -141,7 +143,22 @@ class Source:
             )
 
     def lab_column(self, table: Table, column: str = "lab") -> list[str]:
-        return [self.labs.add(lab) for lab in table.text(column)]
+        labs = table.text(column)
+        summary = np.array([bool(_SUMMARY.fullmatch(name_key(lab))) for lab in labs])
+        table.refuse(summary, column, "this is a summary row, not a laboratory; remove it from the table")
+        return [self.labs.add(lab) for lab in labs]
+
+    def all_warnings(self) -> list[str]:
+        alike = [" and ".join(f'"{lab}"' for lab in labs) for labs in self.labs.look_alikes()]
+        spelling = [
+            f"{labs} count as different laboratories; if they are one, spell them alike" for labs in alike
+        ]
+        return list(dict.fromkeys(spelling + self.warnings))
+
+    def warn_of_gaps(self, table: Table, column: str, values: Floats) -> None:
+        """An optional term that some rows give and others do not may have been forgotten."""
+        if (empty := np.isnan(values)).any() and not empty.all():
+            self.warnings.append(table.problem(int(np.argmax(empty)), column, "an empty cell counts as 0"))
 
     def point_column(self, table: Table) -> list[str]:
         """A table of one point need not name it."""

@@ -16,6 +16,7 @@ from ...config.tables import Table, format_date
 from ..fits import least_squares
 from .estimators import Floats, Mask
 from .outcome import YEAR, Circulation, Results
+from .outliers import wild_results
 from .reference import Eligibility
 
 _DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
@@ -63,7 +64,7 @@ def _read(source: Source, table: Table, points: dict[str, list[_Row]]) -> None:
     table.refuse(~given & ~np.isnan(u), "value", "there is an uncertainty but no value; give both or neither")
     table.refuse(given & np.isnan(u), None, "this result has no uncertainty; give its u, or U and k")
     if not given.all():
-        lines = ", ".join(str(table.lines[row]) for row in np.flatnonzero(~given)[:20])
+        lines = ", ".join(str(table.lines[row]) for row in np.flatnonzero(~given).tolist()[:20])
         source.warnings.append(f"{table.path}: rows with no result are left out (line {lines})")
     try:
         times = table.dates("date", default=math.nan)
@@ -92,11 +93,15 @@ def _check_rows(source: Source, point: str, rows: Sequence[_Row]) -> None:
         identity = (row.lab, row.time, row.value) if row.monitor else (row.lab, None, None)
         if (earlier := first.setdefault(identity, row)) is not row:
             place = "" if earlier.table is row.table else f"{earlier.table.path}, "
+            line = earlier.table.lines[earlier.row]
+            if not row.table.has("point"):
+                mend = 'keep one, or name what each row measures in a column "point"'
+            else:
+                mend = 'keep one, or mark a pilot\'s repeat as "monitor" in a column "role"'
             raise row.table.error(
                 row.row,
                 "lab",
-                f"{row.lab} at {point} is a duplicate of {place}line {earlier.table.lines[earlier.row]}; "
-                'keep one, or mark a pilot\'s repeat as "monitor" in a column "role"',
+                f"{row.lab} at {point} is a duplicate of {place}line {line}; {mend}",
             )
     if len({name_key(row.standard) for row in rows if row.standard}) > 1:
         source.warnings.append(
@@ -132,6 +137,10 @@ def _correct(
     drift, u_drift, u_slope, at = np.zeros(len(rows)), 0.0, math.nan, math.nan
     curve: list[float] = []
     if rules := source.spec.drift:
+        if pilot.sum() > 2 and None not in stated:  # a blunder here would spread to every result
+            checks = [f"{row.lab} ({format_date(row.time)[:10]})" for row in rows if row.lab in pilots]
+            stepped = (reported + after @ steps[:, 0])[pilot]
+            source.warnings += [f"{point}: {text}" for text in wild_results(checks, stepped, u[pilot])]
         at = _seconds(rules.at) if rules.at else float(times.min())
         powers = np.vander((times - at) / YEAR, _DEGREES[rules.model] + 1, increasing=True)
         fitted = [n for n, step in enumerate(stated) if step is None]
@@ -173,7 +182,7 @@ def _warn_of_extrapolation(source: Source, circulations: Sequence[Circulation]) 
     for each in circulations:
         if len(each.curve) > 1:
             checked = each.times[each.pilot]
-            for n in np.flatnonzero((each.times < checked.min()) | (each.times > checked.max())):
+            for n in np.flatnonzero((each.times < checked.min()) | (each.times > checked.max())).tolist():
                 beyond.setdefault(each.labs[n], each.times[n])
     if beyond:
         labs = ", ".join(f"{lab} ({format_date(time)[:10]})" for lab, time in beyond.items())

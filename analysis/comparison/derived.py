@@ -57,7 +57,7 @@ def ratio(source: Source, number: int, results: Sequence[Results]) -> Results:
     else:
         a, b = top.u[i], bottom.u[j]
         variances = (a - b) ** 2 + 2 * (1 - (entry.r or 0.0)) * a * b
-    for n in np.flatnonzero(variances <= 0):
+    for n in np.flatnonzero(variances <= 0).tolist():
         cause = f"this leaves {labs[n]} no uncertainty of its own; lower it"
         raise source.error([*key, "common_u" if column else "r"], cause)
     eligible = top.eligible[i] & bottom.eligible[j]
@@ -87,13 +87,16 @@ def group_differences(source: Source, number: int, points: Sequence[Point]) -> I
                 raise source.error(
                     key, Names(filter(None, labels)).unknown(name, f"result at {point.name} from")
                 )
+        for n in np.flatnonzero(~members[0] & ~members[1]).tolist():
+            if labels[n]:
+                source.warnings.append(f'{labs[n]} is in neither group: its {entry.column} is "{labels[n]}"')
         first, second = (weighted_mean(point.results.x, point.covariance, member) for member in members)
         contrast = first.weights - second.weights
         yield GroupDifference(
             name=entry.name or f"{entry.of} less {entry.minus}",
             point=point.name,
-            of=[labs[n] for n in np.flatnonzero(members[0])],
-            minus=[labs[n] for n in np.flatnonzero(members[1])],
+            of=[labs[n] for n in np.flatnonzero(members[0]).tolist()],
+            minus=[labs[n] for n in np.flatnonzero(members[1]).tolist()],
             value=first.value - second.value,
             u=math.sqrt(contrast @ point.covariance @ contrast),
         )

@@ -6,6 +6,7 @@ reference value. None has an absolute tolerance, so the unit's scale cannot matt
 
 import math
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +37,7 @@ class Estimate:
 
 
 def is_correlated(covariance: Floats) -> bool:
-    return np.count_nonzero(covariance) > len(covariance)
+    return int(np.count_nonzero(covariance)) > len(covariance)
 
 
 def _normalised(weights: Floats, inside: Mask) -> Floats:
@@ -128,8 +129,6 @@ def dersimonian_laird(x: Floats, covariance: Floats, inside: Mask) -> Estimate:
 
 def _mandel_paule_variance(x: Floats, variances: Floats) -> float:
     """The τ² that brings χ² down to n − 1."""
-    from scipy.optimize import brentq
-
     if _chi2(x, variances) <= len(x) - 1:
         return 0.0
     scale = float(x.var(ddof=1))  # the root lies below the sample variance
@@ -137,6 +136,7 @@ def _mandel_paule_variance(x: Floats, variances: Floats) -> float:
     def excess(share: float) -> float:
         return _chi2(x, variances + share * scale) - (len(x) - 1)
 
+    brentq = import_module("scipy.optimize").brentq  # slow to load, and untyped
     return scale * float(brentq(excess, 0.0, 2.0, xtol=1e-300, rtol=1e-14, maxiter=2000))
 
 

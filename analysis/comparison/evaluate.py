@@ -51,6 +51,6 @@ def evaluate(source: Source, *, all_methods: bool, load_results: LoadResults | N
         standards=standards,
         groups=groups,
         closures=triangles,
-        warnings=list(dict.fromkeys(source.warnings)),
+        warnings=source.all_warnings(),
         simulated=simulated,
     )

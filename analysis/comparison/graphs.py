@@ -45,7 +45,7 @@ def _zoom(axes: Any, x: Any, y: Floats, bars: Floats, centre: float) -> None:
     low, high = min((y - bars)[usual].min(), centre), max((y + bars)[usual].max(), centre)
     low, high = low - 0.08 * (high - low), high + 0.08 * (high - low)
     axes.set_ylim(low, high)
-    for n in np.flatnonzero((y < low) | (y > high)):
+    for n in np.flatnonzero((y < low) | (y > high)).tolist():
         edge, mark, side = (high, "↑", "top") if y[n] > high else (low, "↓", "bottom")
         axes.text(x[n], edge, f" {mark}{y[n]:.4g}", va=side, fontsize=6.5)
 
@@ -124,7 +124,7 @@ def history_plot(each: Circulation, unit: str) -> Plot:
         _bars(axes, _dates(times), values, bars, ~pilot, "Participants", marker="o", color="C0")
         _bars(axes, _dates(times), values, bars, pilot, "Pilot", marker="s", color="C1")
         if each.curve:
-            span = np.linspace(times.min(), times.max(), 50)
+            span = np.linspace(float(times.min()), float(times.max()), 50)
             fitted = np.polyval(list(reversed(each.curve)), (span - each.at) / YEAR)
             axes.plot(_dates(span), fitted, color="C1", linestyle="--", label="Fit to the pilot's results")
         _zoom(axes, _dates(times), values, bars, float(np.median(values)))

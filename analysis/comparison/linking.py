@@ -53,19 +53,14 @@ def _through_labs(
     if not labs:
         raise source.error(place, f"no laboratory links it to {key.member.name} at {point}; check the names")
     variances: list[float] = []
-    shares: list[float] = []
     for lab in labs:
         here, there = entries[lab], key.entries[lab]
         if link.r is None:
             # What a laboratory gets wrong in both comparisons cancels; what it cannot reproduce does not.
             own, missing = 2 * here.u_reproducibility**2, "U_reproducibility in its table, or r here"
-            shares.append(there.u_transfer)
         else:
             own = (here.u_lab - there.u_lab) ** 2 + 2 * (1 - link.r) * here.u_lab * there.u_lab
             missing = "U_lab in both tables"
-            shares.append(
-                math.hypot(there.u_transfer, math.sqrt(1 - abs(link.r)) * min(there.u_lab, here.u_lab))
-            )
         variances.append(here.u_transfer**2 + there.u_transfer**2 + own)
         if not variances[-1] > 0:
             raise source.error(place, f"the link through {lab} at {point} has no uncertainty; give {missing}")
@@ -80,7 +75,7 @@ def _through_labs(
         )
     rows = np.column_stack([offsets, np.sqrt(variances), mean.weights]).tolist()
     linking = [LinkingLab(lab, *row) for lab, row in zip(labs, rows, strict=True)]
-    from_key: dict[str | None, float] = {e.lab: e.weight * u for e, u in zip(linking, shares, strict=True)}
+    from_key: dict[str | None, float] = {e.lab: e.weight * key.entries[e.lab].u_transfer for e in linking}
     return LinkOffset(member.name, point, link.method, mean.value, mean.u, test, linking), from_key
 
 
@@ -190,9 +185,10 @@ def link(source: Source, spec: KeyComparison, evaluate: Evaluate) -> Comparison:
             if source.spec.links[number].method == "common-labs":
                 offset, from_key = _through_labs(source, number, point, ties[0], member)
             else:
-                offset, from_key = _by_reference_values(source, number, point, key, member), {None: u_key}
+                offset = _by_reference_values(source, number, point, key, member)
+                from_key: dict[str | None, float] = {None: u_key}
             u_reference = member.references.get(point, (0.0, 0.0))[1]
-            ties.append(_Tie(member, member.entries[point], offset.d, offset.u, u_reference, dict(from_key)))
+            ties.append(_Tie(member, member.entries[point], offset.d, offset.u, u_reference, from_key))
             offsets.append(offset)
         points.append(_linked_point(source, point, ties))
     return Comparison(
@@ -200,7 +196,7 @@ def link(source: Source, spec: KeyComparison, evaluate: Evaluate) -> Comparison:
         unit=source.unit,
         points=points,
         links=offsets,
-        warnings=list(dict.fromkeys(source.warnings)),
+        warnings=source.all_warnings(),
         notes=source.notes,
         simulated=any(each.simulated for each in (key, *regions)),
     )

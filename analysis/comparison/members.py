@@ -66,6 +66,7 @@ def _read_results(source: Source, key: Key, spec: Linked, name: str, member: Mem
     if isinstance(spec, KeyComparison):
         table.refuse(np.isnan(u_d), None, "a key comparison's D needs its uncertainty; give U_D or u_D")
     table.refuse(np.isnan(u_d) & np.isnan(u_lab), None, "this D has no uncertainty; give U_lab or U_D")
+    source.warn_of_gaps(table, "U_transfer", np.array(term("u_transfer")))
     transfer, reproducibility = np.nan_to_num(term("u_transfer")), term("u_reproducibility")
     links = marks(table, through) if through else [True] * len(table)
     table.refuse(np.array([each is None for each in links]), through, "this cell needs a yes or a no")

@@ -47,7 +47,7 @@ def largest_consistent_subsets(x: Floats, covariance: Floats, p: float) -> list[
         passes = chi2 <= limits
         largest = int(np.flatnonzero(passes.any(axis=0)).max(initial=-1)) + 1
         if largest > size:
-            size, found = largest, set()
+            size, found = largest, set[tuple[int, ...]]()
         if largest == size:
             found |= {tuple(row) for row in np.sort(order[passes[:, size - 1], :size], axis=1).tolist()}
     return _passing(x, covariance, p, sorted(found))
@@ -103,10 +103,10 @@ def wild_results(labs: Sequence[str], x: Floats, u: Floats) -> Iterator[str]:
     centre, usual = float(np.median(x)), float(np.median(u))
     scales = np.hypot(u, max(robust_spread(x), usual))
     far = np.abs(x - centre) > WILD * scales
-    for n in np.flatnonzero(far):
+    for n in np.flatnonzero(far).tolist():
         hint = blunder(x[n], centre, 3 * scales[n])
         value, rest = format_value(x[n], u[n]), format_value(centre, usual)
         yield f"{labs[n]}'s result, {value}, is far from the rest (median {rest}); {hint}"
     # A whole row in the wrong unit can hide behind its own uncertainty.
-    for n in np.flatnonzero(~far & (np.abs(np.log(u / usual)) > math.log(_ODD_UNCERTAINTY))):
+    for n in np.flatnonzero(~far & (np.abs(np.log(u / usual)) > math.log(_ODD_UNCERTAINTY))).tolist():
         yield f"{labs[n]}'s u, {u[n]:.3g}, is far from the rest (median {usual:.3g}); check for a wrong unit"

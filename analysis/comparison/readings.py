@@ -96,9 +96,11 @@ def _from_result(source: Source, lab: str, path: Path, row: int, result: Result)
         u_b = math.sqrt(max(result.u**2 - result.u_a**2, 0.0))
     else:  # a single determination has no type A term
         u_b = math.hypot(*(part.u for part in result.components if part.type == "B"))
-    room = [result.room.get(name, math.nan) for name in ("temperature", "pressure", "humidity")]
-    measured = [scale * each for each in (result.value, result.u_a, u_b)]
-    return Reading(lab, "", "", path, row, result.time, *measured, result.level, *room, result.frequency)
+    room = {name: result.room.get(name, math.nan) for name in ("temperature", "pressure", "humidity")}
+    measured = (scale * result.value, scale * result.u_a, scale * u_b)
+    return Reading(
+        lab, "", "", path, row, result.time, *measured, result.level, frequency=result.frequency, **room
+    )
 
 
 def read_readings(source: Source, star: Star, standards: Names, load: LoadResults | None) -> Readings:

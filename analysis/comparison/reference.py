@@ -61,7 +61,7 @@ def _covariance(source: Source, results: Results) -> Floats:
             stated |= pairs
         elif entry.common_u is not None:
             common = source.amount([*key, "common_u"], entry.common_u, uncertainty=True)
-            for n in np.flatnonzero(member & (u < common)):
+            for n in np.flatnonzero(member & (u < common)).tolist():
                 cause = f"this is more than the whole u of {results.labs[n]} at {results.point}; correct it"
                 raise source.error([*key, "common_u"], f"{cause}, or name its points")
             covariance += common**2 * pairs
@@ -101,7 +101,7 @@ def _outliers(source: Source, results: Results, covariance: Floats) -> Mask:
         )
     found[np.delete(among, subsets[0])] = True
     if len(subsets) > 1:
-        rival = ", ".join(results.labs[n] for n in np.delete(among, subsets[1]))
+        rival = ", ".join(results.labs[n] for n in np.delete(among, subsets[1]).tolist())
         source.warnings.append(
             f"{results.point}: the largest consistent subset is not unique. The one with the lowest χ² is "
             f"used; another leaves out {rival}"

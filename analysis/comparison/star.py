@@ -65,6 +65,7 @@ def _list_standards(source: Source, table: Table, names: Names) -> list[_Listed]
     owners, points = source.lab_column(table, "owner"), source.point_column(table)
     refuse_repeats(table, "standard", standards, points)
     columns = {name: _term(source, table, name) for name in _TERMS}
+    source.warn_of_gaps(table, "u_A", columns["u_A"])
     columns["stated_value"] = source.values(table, "stated_value", default=math.nan)
     columns["frequency"] = table.numbers("frequency", "Hz", default=math.nan)
     columns["level"] = levels(table)
@@ -117,7 +118,12 @@ def _check_settings(
             )
 
 
-def _warn_of_wild_readings(source: Source, readings: Sequence[Reading], series: Series) -> None:
+def _check_readings(source: Source, readings: Sequence[Reading], series: Series) -> None:
+    first: dict[tuple[float, float], Reading] = {}
+    if repeats := [each for each in readings if first.setdefault((each.time, each.value), each) is not each]:
+        source.warnings.append(
+            repeats[0].problem("this repeats an earlier reading's date and value; both count")
+        )
     if len(readings) < 5:
         return
     # A line through the medians of the two halves is not drawn towards a blunder.
@@ -127,7 +133,7 @@ def _warn_of_wild_readings(source: Source, readings: Sequence[Reading], series: 
     residuals = series.values - expected
     # Readings rounded to a coarse last digit may be mostly equal, with a MAD of 0.
     spread = max(robust_spread(residuals), float(np.quantile(np.abs(residuals), 0.8)))
-    for n in np.flatnonzero(np.abs(residuals) > _WILD_READING * spread)[:5] if spread else ():
+    for n in np.flatnonzero(np.abs(residuals) > _WILD_READING * spread).tolist()[:5] if spread else ():
         hint = blunder(series.values[n], expected[n], _WILD_READING * spread)
         source.warnings.append(
             readings[n].problem(f"this reading is far from the rest of its series; {hint}")
@@ -175,7 +181,7 @@ def _standard(
         values, u = corrections.apply(lab, listed.name, listed.point, side, values)
         u_corrections |= u
         series.append(Series(np.array([reading.time for reading in side]), values))
-        _warn_of_wild_readings(source, side, series[-1])
+        _check_readings(source, side, series[-1])
     time = float(series[0].times.mean())
     pilot_value, _, pilot_u_a = _at(series[0], pilots, time)  # at the mean date, this is the mean
     if not math.isnan(listed.stated["pilot_u_A"]):

@@ -30,8 +30,8 @@ def test_a_step_and_a_drift_are_found_from_the_pilots_checks(cli, tmp_path, mode
 def test_each_laboratory_may_send_its_own_table(cli, tmp_path):
     tables = {
         "lab_a": "lab,point,date,value (µV/V),u (µV/V)\nA,1 kHz,2024-01-05,1,1\nA,1 MHz,2024-01-05,9,1",
-        "lab_b": "Lab;Point;Value (nV/V);U (nV/V);k\nB;1000 Hz;3000,0;2000;2\nb;1,0 MHz;-;-;-\nB;1mhz;0;2;2",
-        "lab_c": "lab,point,value,u,unit\nC,1KHZ,5,1,ppm\nC,1 MHz,7,1,ppm",
+        "lab_b": "Lab;Point;Value (nV/V);U (nV/V);k\nB;1000 Hz;3000,0;2000;2\nb;1,0 MHz;-;-;-\nB;1 mHz;0;2;2",
+        "lab_c": "lab,point,value,u,unit\nC,1KHZ,5,1,ppm\nC,1 mhz,7,1,ppm",
     }
     path = write(tmp_path, 'results = "lab_*.csv"\npoints = ["1 MHz", "1kHz"]', **tables)
     outcome = cli("compare", path, "--json")
@@ -87,6 +87,7 @@ def test_a_mad_of_zero_excludes_nobody(cli, tmp_path):
     [
         ("", THREE + "a ,1000 Hz,1,1", 'line 5, column "lab": A at 1 kHz is a duplicate of line 2'),
         ("", THREE + "D,1 kHz,1,0", "zero"),
+        ("", THREE + "Weighted mean,1 kHz,1.7,0.7", "summary row"),
         ("", THREE + "D,1 kHz,1,", "line 5: this result has no uncertainty"),
         ("", THREE + "D,2 kHz,1,1", "too few results at 2 kHz"),
         ("", THREE.replace(",u ", ",U "), "coverage factor"),
@@ -148,3 +149,16 @@ def test_names_stay_text_in_json_and_reports(cli, tmp_path):
         (point,) = cli("compare", path, "--json", "--report", tmp_path / report).json["points"]
         assert {pair["lab"] for pair in point["pairs"]} == set(labs)
     assert "<script>" not in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("1997-02,-4588", "1997-02,4588", "100 MHz: NMI-VSL4 (1997-02-15)'s result"),
+        ("PTB,10 MHz", "PTB.,10 MHz", '"PTB" and "PTB." count as different laboratories'),
+    ],
+)
+def test_a_slip_in_a_check_or_a_name_is_warned_of(cli, tmp_path, old, new, warning):
+    path = example("ccem-k6c", tmp_path)
+    edit(path.parent / "results.csv", old, new)
+    assert any(warning in each for each in cli("compare", path, "--json").json["warnings"])

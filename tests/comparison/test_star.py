@@ -90,6 +90,8 @@ def test_a_copy_of_an_archive_is_not_counted_twice(tmp_path, archives):
             0,
             "line 6: this reading is far",
         ),
+        ("standards.csv", "1606,NIM,10 pF,0.004", "1606.0,NIM,10 pF,", 0, "an empty cell counts as 0"),
+        ("labs.csv", "NPL,quantum Hall", "NPL,quantum Hal", 0, "NPL is in neither group"),
         ("standards.csv", ",-2.085,", ",2.085,", 0, "was a minus sign dropped"),
         (
             "comparison.toml",
