@@ -1,0 +1,65 @@
+"""The instruments and standards of a run."""
+
+from ..config.recipe import Recipe
+from .document import Block, Heading, Table
+from .records import Record
+from .report_words import period_of, utc
+
+
+def standards_used(record: Record) -> list[str]:
+    """Those that a measure names anywhere in its settings, in the station's order."""
+    named: set[str] = set()
+    pending: list[object] = [measure.model_dump(mode="json") for measure in record.setup.campaign.measure]
+    while pending:
+        match item := pending.pop():
+            case str():
+                named.add(item)
+            case dict():
+                pending += item.values()  # pyright: ignore[reportUnknownMemberType, reportUnknownVariableType]
+            case list():
+                pending += item  # pyright: ignore[reportUnknownVariableType]
+            case _:
+                pass
+    return [name for name in record.setup.station.standards if name in named]
+
+
+def bench_blocks(record: Record, recipe: Recipe) -> list[Block]:
+    tables = [_standards(record, recipe), _instruments(record), _unconfirmed(record)]
+    return [Heading("Standards and instruments"), *(table for table in tables if table.rows)]
+
+
+def _standards(record: Record, recipe: Recipe) -> Table:
+    period = period_of(record)
+    rows: list[list[str]] = []
+    for name in standards_used(record):
+        standard, due = record.setup.station.standards[name], "–"
+        certificate = standard.certificate or "none"
+        if name in recipe.certificates:  # the station's date belongs to the certificate that this replaces
+            certificate = f"{recipe.certificates[name].name} (recipe)"
+        elif standard.due:
+            due = f"{standard.due}{' OVERDUE' if period and standard.due < utc(period[1]).date() else ''}"
+        kind = standard.kind.replace("-", " ")
+        rows.append([name, kind, standard.serial or "not given", str(standard.rated), certificate, due])
+    return Table(["Standard", "Kind", "Serial", "Rated", "Certificate", "Due"], rows, "Standards", labels=6)
+
+
+def _instruments(record: Record) -> Table:
+    entries = record.setup.station.instruments
+    used = {*record.identities, *(channel.instrument for channel in record.channels)}
+    rows = [
+        [name, entry.model, record.identities.get(name, "").strip() or "unconfirmed"]
+        for name, entry in entries.items()
+        if name in used
+    ]
+    return Table(["Instrument", "Model", "Identity, as it answered"], rows, "Instruments", labels=3)
+
+
+def _unconfirmed(record: Record) -> Table:
+    rows: dict[tuple[str, str], None] = {}
+    for event in record.notes("unconfirmed"):
+        name = str(event.data.get("instrument", "–"))
+        for key, value in event.data.items():
+            if key != "instrument":
+                texts: list[object] = value if isinstance(value, list) else [value]  # pyright: ignore[reportUnknownVariableType]
+                rows.update(dict.fromkeys((name, str(text)) for text in texts))
+    return Table(["Instrument", "Unconfirmed"], list(rows), "What the drivers could not read back", labels=2)

@@ -1,0 +1,66 @@
+"""Phrases that the reports, the live page and the exports share."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from ..config.quantities import format_quantity
+from .records import Record
+from .results import Result
+
+UNFINISHED = {
+    "running": "this run has not finished: its results are provisional, and points may be missing",
+    "interrupted": "this run was interrupted: its results are provisional, and points may be missing",
+    "failed": "this run failed before its end: its results are provisional, and points may be missing",
+}
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def level_unit(result: Result) -> str:
+    """A capacitor's level is the voltage across it."""
+    return "A" if result.unit.endswith("A/A") else "V"
+
+
+def level_of(result: Result) -> str:
+    return format_quantity(result.level, level_unit(result))
+
+
+def point_of(result: Result) -> str:
+    return f"{result.standard}, {level_of(result)}, {format_quantity(result.frequency, 'Hz')}"
+
+
+def utc(time: float) -> datetime:
+    return datetime.fromtimestamp(time, UTC)
+
+
+def time_text(time: float) -> str:
+    return f"{utc(time):%Y-%m-%d %H:%M:%S}"
+
+
+def span_text(first: float, last: float) -> str:
+    start, end = utc(first), utc(last)
+    until = f"{end:%H:%M}" if start.date() == end.date() else f"{end:%Y-%m-%d %H:%M}"
+    return f"{start:%Y-%m-%d %H:%M} to {until} UTC"
+
+
+def period_of(record: Record) -> tuple[float, float] | None:
+    """From the first reading to the last; failing those, of the events."""
+    if len(times := record.readings.time):
+        return float(times.min()), float(times.max())
+    noted = [event.time for event in record.events]
+    return (min(noted), max(noted)) if noted else None
+
+
+def ranges(numbers: Iterable[int], most: int = 30) -> str:
+    """Like "1–4, 7", cut short after `most` runs."""
+    runs: list[list[int]] = []
+    for number in sorted(set(numbers)):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    texts = [str(first) if first == last else f"{first}–{last}" for first, last in runs[:most]]
+    more = sum(last - first + 1 for first, last in runs[most:])
+    return ", ".join(texts) + (f" and {more} more" if more else "")
