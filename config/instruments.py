@@ -1,9 +1,9 @@
 """An instrument's entry in a station file. Drivers add their own keys by subclassing."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from .quantities import Amperes, Ohms, Seconds, Volts
 from .tomlfile import Model
@@ -46,7 +46,20 @@ class InstrumentSettings(Model):
     @classmethod
     def _is_an_address(cls, address: str | None) -> str | None:
         interface_of(address)
+        port = re.search(r"(?:::|socket://.+:)(\d+)::(?:SOCKET|INSTR)$", address or "", re.IGNORECASE)
+        if port and interface_of(address) != "bus" and not 0 < int(port[1]) < 65536:
+            raise ValueError(f"{port[1]} is not a TCP port, which is from 1 to 65535")
         return address
+
+    @model_validator(mode="after")
+    def _adapter_reaches_it(self) -> Self:
+        if self.adapter is None:
+            return self
+        if interface_of(self.adapter) == "bus":
+            raise ValueError('`adapter` is the Prologix adapter\'s own serial port or socket, like "COM5"')
+        if not re.fullmatch(r"GPIB\d*::([0-2]?\d|30)(::INSTR)?", self.address or "", re.IGNORECASE):
+            raise ValueError('behind an `adapter`, give a primary GPIB `address`, like "GPIB0::22::INSTR"')
+        return self
 
     @property
     def interface(self) -> Interface:

@@ -1,6 +1,7 @@
 """What every driver shares: one link, whole exchanges on it, and distrust after a fault."""
 
 import re
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple, Protocol
@@ -62,6 +63,7 @@ class Driver(ABC):
     def __init__(self, name: str, settings: InstrumentSettings, link: Link, clock: Clock) -> None:
         self.name, self.settings, self.link, self.clock = name, settings, link, clock
         self.trusted = True
+        self._exchange = threading.RLock()  # a query and its reply are never parted by another thread's
 
     @classmethod
     def for_entry(cls, table: Mapping[str, object]) -> type["Driver"]:
@@ -131,13 +133,17 @@ class Driver(ABC):
         except BaseException as error:
             self.trusted = False  # also after Ctrl-C: the reply is still to come
             if isinstance(error, LinkError):
-                cause = f"no reply within {timeout:.3g} s" if isinstance(error, LinkTimeout) else str(error)
+                silence = f"no reply within {timeout:.3g} s"
+                cause = str(error)
+                if isinstance(error, LinkTimeout):
+                    cause = f"{silence}: {cause}" if cause.startswith("only") else silence
                 raise LinkFault(self.name, cause) from error
             raise
 
     def ask(self, query: str, takes: float = 0.0) -> str:
-        self.send(query)
-        return self.receive(takes)
+        with self._exchange:
+            self.send(query)
+            return self.receive(takes)
 
     def match(self, pattern: str, reply: str, what: str = "a reading") -> re.Match[str]:
         """The whole reply must fit. Anything else is refused, and kept."""
