@@ -1,5 +1,6 @@
 """An instrument's entry in a station file. Drivers add their own keys by subclassing."""
 
+import os
 import re
 from typing import Annotated, Literal, Self
 
@@ -28,6 +29,16 @@ def interface_of(address: str | None) -> Interface:
         f'"{address}" is not an address; write one like "GPIB0::22::INSTR", "COM3", '
         '"ASRL/dev/ttyUSB0::INSTR" or "TCPIP::127.0.0.1::5025::SOCKET"'
     )
+
+
+def endpoint_of(address: str) -> str:
+    """One spelling for all the ways to write an address, so that two of them can be compared."""
+    text = re.sub(r"::INSTR$", "", address.upper())
+    text = re.sub(r"^(GPIB|TCPIP|USB)::", r"\g<1>0::", text).replace("::LOCALHOST::", "::127.0.0.1::")
+    text = re.sub(r"^(?:ASRL(?:COM)?|COM)(?=\d+$)", "COM", re.sub(r"^TCPIP\d+", "TCPIP", text))
+    if device := re.fullmatch(r"(?:ASRL)?(/dev/\S+?)(?:::INSTR)?", address, re.IGNORECASE):
+        return os.path.realpath(device[1])  # /dev/serial/by-id holds links
+    return re.sub(r"(?<=::)0+(?=\d+(::|$))", "", text)
 
 
 class InstrumentSettings(Model):

@@ -27,21 +27,30 @@ class Model(BaseModel):
 
 
 _files_read: ContextVar[dict[Path, bytes]] = ContextVar("files_read")
+_files_stored: ContextVar[Mapping[str, bytes] | None] = ContextVar("files_stored", default=None)
 
 
 @contextmanager
-def files_read() -> Generator[dict[Path, bytes]]:
-    """Collect every file that is read inside the block, so that an archive keeps the very bytes used."""
+def files_read(stored: Mapping[str, bytes] | None = None) -> Generator[dict[Path, bytes]]:
+    """Collect every file that is read inside the block, so that an archive keeps the very bytes used.
+
+    With `stored`, an archive's files by their POSIX path, those are read and the disk is not.
+    """
     files: dict[Path, bytes] = {}
-    token = _files_read.set(files)
+    collecting, replaying = _files_read.set(files), _files_stored.set(stored)
     try:
         yield files
     finally:
-        _files_read.reset(token)
+        _files_read.reset(collecting)
+        _files_stored.reset(replaying)
 
 
 def read_bytes(path: Path, largest: int) -> bytes:
     """A file's content, or an InputError if it is missing, unreadable or above `largest` bytes."""
+    if (stored := _files_stored.get()) is not None:
+        if path.as_posix() not in stored:
+            raise InputError(f"{path}: the archive holds no such file")
+        return stored[path.as_posix()]
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not a file")

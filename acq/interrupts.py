@@ -1,0 +1,54 @@
+"""Ctrl-C and its kin stop a run once, never inside a commit, and never while the bench is being made safe."""
+
+import signal
+import threading
+from collections.abc import Generator
+from contextlib import contextmanager
+
+# Windows has no SIGHUP, and sends SIGBREAK when its console closes.
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+
+
+class Interrupted(KeyboardInterrupt):
+    """Not an Exception, so that no handler of faults can swallow it."""
+
+
+class Interrupts:
+    """`with interrupts:` holds a signal back until the end of the block."""
+
+    def __init__(self) -> None:
+        self._held = 0
+        self._pending: str | None = None
+        self.stopping = False  # once set, further signals are ignored
+
+    def __enter__(self) -> None:
+        self._held += 1
+
+    def __exit__(self, *_: object) -> None:
+        self._held -= 1
+        if self._pending:
+            self._deliver()
+
+    def receive(self, number: int, _: object = None) -> None:
+        self._pending = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
+        self._deliver()
+
+    def _deliver(self) -> None:
+        if not (self._held or self.stopping):
+            self.stopping = True
+            raise Interrupted(self._pending)
+
+    @contextmanager
+    def handled(self) -> Generator[None]:
+        numbers = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+        if threading.current_thread() is not threading.main_thread():
+            numbers = []
+        # Under nohup, a hang-up is meant to leave the run going.
+        if (hang_up := getattr(signal, "SIGHUP", None)) in numbers and signal.getsignal(hang_up) == signal.SIG_IGN:
+            numbers.remove(hang_up)
+        before = {number: signal.signal(number, self.receive) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
