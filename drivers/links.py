@@ -22,7 +22,7 @@ class Links:
         self._adapters: dict[object, Adapter] = {}
 
     def link(self, settings: InstrumentSettings, driver_class: type[Driver]) -> Link:
-        """Give it to one driver alone. It opens on first use, and again after it has failed or been closed."""
+        """For one driver alone. It opens on first use, and again after it has failed or been closed."""
         address = settings.address
         if address is None:
             raise InputError(f'the {settings.model} has no `address`; give one like "GPIB0::22::INSTR"')

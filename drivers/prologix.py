@@ -15,7 +15,10 @@ from .streams import Arrived, Stream
 from .worker import SLICE
 
 _WAIT = 1.0  # seconds that the adapter waits for a reply; a slower one is asked for again
-_SETUP = b"++mode 1\n++auto 0\n++read_tmo_ms %d\n++eos 3\n++eoi 1\n++eot_enable 0\n" % round(_WAIT * 1000)
+_SETUP = (
+    b"++savecfg 0\n"  # from its own ++help; otherwise each change of address wears its EEPROM
+    b"++mode 1\n++auto 0\n++read_tmo_ms %d\n++eos 3\n++eoi 1\n++eot_enable 0\n" % round(_WAIT * 1000)
+)
 _SPECIAL = re.compile(rb"[\r\n\x1b+]")
 
 
@@ -99,7 +102,7 @@ class Adapter:
         stream = self._stream
         stream.reset()
         stream.write(_SETUP)
-        previous = b""
+        previous = text = b""
         for _ in range(4):  # replies left by an earlier program come first, and the version comes last
             stream.write(b"++ver\n")
             text = stream.read(b"\n", self._timeout) + stream.arrived.data
@@ -111,7 +114,7 @@ class Adapter:
                 self._version = text
                 return
             previous = b"" if previous else text.splitlines(keepends=True)[-1]
-        raise LinkError(f"its answers to ++ver do not agree; the last was {text[:60]!r}")  # pyright: ignore[reportPossiblyUnboundVariable]
+        raise LinkError(f"its answers to ++ver do not agree; the last was {text[:60]!r}")
 
     def _collect(self) -> bool:
         assert self._addressed

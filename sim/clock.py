@@ -11,6 +11,19 @@ class Clock(Protocol):
     def utc(self) -> float: ...
 
 
+class WallClock:
+    """Real time, from 0 when it is made, for a bench that is served."""
+
+    def __init__(self) -> None:
+        self._began = time.perf_counter()
+
+    def now(self) -> float:
+        return time.perf_counter() - self._began
+
+    def utc(self) -> float:
+        return time.time()
+
+
 class VirtualClock:
     """Time that passes only when someone waits, so that a night takes seconds."""
 

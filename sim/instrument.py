@@ -63,6 +63,12 @@ class Instrument(ABC):
         for message in messages:
             self.execute(message.decode("latin-1").strip("\r\n"))
 
+    def eoi(self) -> None:
+        """On a bus, EOI ends a message that has no line end."""
+        message, self._partial = self._partial, b""
+        if message.strip(b"\r\n"):
+            self.execute(message.decode("latin-1").strip("\r\n"))
+
     def next_reply(self) -> float | None:
         """When the next reply will be ready, if one is owed."""
         return self._replies[0][0] if self._replies else None
