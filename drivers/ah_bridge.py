@@ -22,7 +22,7 @@ _NO_IDENTITY = "ILLEGAL WORD: *IDN?"
 
 
 class _Bridge(Driver, CapacitanceMeter):
-    """It has no error queue: a refused command shows as a line of text, or as a setting that did not change."""
+    """It has no error queue: a refused command shows as a line of text, or as an unchanged setting."""
 
     type_name: ClassVar[str]
     times: ClassVar[Sequence[float]]
@@ -132,6 +132,9 @@ class _Bridge(Driver, CapacitanceMeter):
     def measure_capacitance(self) -> tuple[Reading, ...]:
         if self._output is None:
             raise InstrumentFault(self.name, "it has not been configured")
+        if self._serial:
+            # Results queue up here. One that nobody asked for would put every later one a measurement behind.
+            self.drain(0.02)
         line, frequency = self.ask("SINGLE", self._patience), self._output.frequency
         result = parse_result(self.name, line)
         if result.voltage is None or (result.frequency is None and len(self.frequencies) > 1):

@@ -61,6 +61,9 @@ def parse_result(instrument: str, line: str) -> ResultLine:
         part = "capacitance" if found["c_mark"] == ">" else "loss"
         raise Overload(instrument, f"it gives only a bound on the {part}; is a capacitor connected?", line)
     numbers = [text for text in found.group("frequency", "capacitance", "loss", "voltage") if text]
+    # Without its point, 4.20188 pF would pass for 0.42 µF.
+    if "." not in found["capacitance"] or ("." not in found["loss"] and found["label"] in ("NS", "DS")):
+        raise BadReply(instrument, f"{line[:100]!r} has lost a decimal point", line)
     if len({"E" in number for number in numbers}) > 1:  # one notation holds for the whole line
         raise BadReply(instrument, f"{line[:100]!r} has lost an exponent", line)
     frequency, voltage = (value_of(text) if text else None for text in found.group("frequency", "voltage"))

@@ -1,6 +1,7 @@
 """The Keithley 7001 switch system, as a scanner."""
 
 import re
+from contextlib import suppress
 from typing import Annotated
 
 from pydantic import Field, field_validator
@@ -10,6 +11,7 @@ from ..config.quantities import Seconds
 from .faults import InstrumentFault
 from .roles import Switch
 from .scpi import ScpiDriver
+from .unrated import unrated_refusal
 
 _CHANNEL = r"[12](?:![1-9][0-9]?){1,2}"
 
@@ -38,11 +40,14 @@ class Keithley7001(ScpiDriver, Switch):
     settings: ScannerSettings  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def prepare(self) -> None:
-        super().prepare()
+        self.send("*RST")
         self.open()  # a reset leaves the relays as they are
+        with suppress(InstrumentFault):  # reading out old errors is the one known way to clear them
+            self.check_errors()
+        self.check_errors()
 
     def refusal(self, volts: float, amperes: float) -> str | None:
-        return None  # the rating is the card's, so only the station can give it
+        return unrated_refusal(self.settings, volts, amperes)  # the rating is the card's
 
     def select(self, route: str) -> None:
         channels = self._channels(route)

@@ -135,7 +135,8 @@ class Keysight33600A(ScpiDriver, Source, Injection):
             raise InstrumentFault(self.name, f"{output} is above its limit of {self._largest:g} V")
         n, before, self._output = self.settings.channel, self._output, None
         amplitude = self._settable(output.amplitude, min(self._largest, _greatest_emf(output.frequency)))
-        retuned = before is None or before.frequency != output.frequency
+        # What was read back is rounded to 1 µHz, and aligning the phases again disturbs the output.
+        retuned = before is None or abs(before.frequency - output.frequency) > 0.51e-6
         self._program(n, amplitude, output.frequency if retuned else None, before.amplitude if before else 0)
         if retuned and self._injected:
             self.send("PHAS:SYNC")
