@@ -28,7 +28,7 @@ def evaluate(
     """`methods` are those of plug-in sequences. An archive never chooses code of its own."""
     recipe = recipe or Recipe()
     record = _with_recipe(record, recipe)
-    warnings: list[str] = []
+    warnings = list(record.warnings)
     shares: dict[Method, list[int]] = {}
     for index, measure in enumerate(record.setup.campaign.measure):
         if measure.sequence in METHODS:

@@ -89,6 +89,7 @@ class Record:
     room: Room
     identities: Mapping[str, str] = field(default_factory=dict[str, str])  # empty if it cannot be asked
     digest: str = ""  # the archive's SHA-256 over all its content; empty for a journal
+    warnings: Sequence[str] = ()  # about the file itself: it was altered, or its journal is missing
 
     def rows_of(self, instrument: str, quantity: str = "voltage") -> NDArray[np.bool_]:
         """Selects one instrument's good readings of one quantity."""
