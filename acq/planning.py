@@ -14,10 +14,10 @@ from ..config.measure import Measure, Names
 from ..config.setup import Setup
 from ..config.tomlfile import TomlFile, files_read
 from ..drivers.base import Driver
-from ..drivers.faults import LinkError
 from ..sequences.session import Procedure
 from ..sim.instrument import Instrument
 from .clock import RealClock
+from .connections import NoLink
 from .plugins import Plugins
 from .ratings import Ratings
 from .stations import Checker, LoadedStation, load_station, read_station
@@ -41,21 +41,6 @@ class Plan:
 
     def duration(self, first: int = 0) -> float:
         return sum(measure.duration() for measure in self.setup.campaign.measure[first:])
-
-
-class _NoLink:
-    """For a driver that is only asked what its instrument can do."""
-
-    def write(self, data: bytes) -> None:
-        raise LinkError("nothing is sent before the run")
-
-    def read(self, end: bytes, timeout: float) -> bytes:
-        raise LinkError("nothing is read before the run")
-
-    def reset(self) -> None:
-        """Nothing is open."""
-
-    close = reset
 
 
 def load_plan(path: Path, sim: bool = False, stored: Mapping[str, bytes] | None = None) -> Plan:
@@ -95,7 +80,9 @@ def _plan(path: Path, sim: bool) -> Plan:
         name: certificate for name in station.standards if (certificate := loaded.certificate(name))
     }
     setup = Setup(campaign, station, certificates, _budgets(checker, campaign))
-    idle = {name: cls(name, station.instruments[name], _NoLink(), RealClock()) for name, cls in drivers.items()}
+    idle = {
+        name: cls(name, station.instruments[name], NoLink(), RealClock()) for name, cls in drivers.items()
+    }
     for index, (measure, procedure) in measures.items():
         for key, cause in _refusals(measure, procedure, setup, idle, loaded.names):
             checker.refuse(("measure", index, *key), cause)

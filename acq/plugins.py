@@ -68,7 +68,9 @@ def _execute(path: Path) -> ModuleType:
             _Loader(path, source).exec_module(module)
         except Exception as error:
             del sys.modules[name]
-            frames = [each for each in traceback.extract_tb(error.__traceback__) if each.filename == str(path)]
+            frames = [
+                each for each in traceback.extract_tb(error.__traceback__) if each.filename == str(path)
+            ]
             line = frames[-1].lineno if frames else getattr(error, "lineno", None)
             raise InputError(f"{path}, line {line}: {type(error).__name__}: {error}") from error
     return sys.modules[name]
@@ -131,7 +133,9 @@ class Plugins:
             try:
                 found = point.load()
             except Exception as error:
-                raise ValueError(f"{point.value} cannot be loaded: {type(error).__name__}: {error}") from error
+                raise ValueError(
+                    f"{point.value} cannot be loaded: {type(error).__name__}: {error}"
+                ) from error
             if not (inspect.isclass(found) and issubclass(found, base)):
                 raise ValueError(f"{point.value} is not a subclass of {base.__name__}")
         else:

@@ -113,7 +113,10 @@ class Ratings:
                 if isinstance(driver, Source) and (cause := driver.refusal(setting, settings.dummy_load)):
                     return f"{source} cannot drive its dummy load: {cause}"
                 volts = max(volts, size * settings.dummy_load)
-            for asked, rated, unit in ((volts, settings.rated_voltage, "V"), (amperes, settings.rated_current, "A")):
+            for asked, rated, unit in (
+                (volts, settings.rated_voltage, "V"),
+                (amperes, settings.rated_current, "A"),
+            ):
                 if rated is not None and asked > rated * ROUNDING:
                     return f"{format_quantity(asked, unit, 6)} is above its {format_quantity(rated, unit)} rating"
         return switch.refusal(volts, amperes)

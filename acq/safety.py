@@ -6,8 +6,6 @@ from typing import NamedTuple
 from ..drivers.base import Driver
 from ..drivers.roles import Amplifier, Injection, Source, Switch
 
-ROUNDS = 3
-
 
 class Safety(NamedTuple):
     failed: Mapping[str, str]  # the cause, by instrument
@@ -31,18 +29,20 @@ def safe_action(driver: object) -> tuple[int, Callable[[], None]] | None:
     return (2, driver.open) if isinstance(driver, Switch) else None
 
 
-def make_safe(drivers: Iterable[Driver], rounds: int = ROUNDS) -> Safety:
-    """Never raises. Every instrument gets one try before any gets a second, so a dead one holds up no other."""
+def make_safe(drivers: Iterable[Driver], rounds: Iterable[bool] = (False, True, True)) -> Safety:
+    """Never raises. Every instrument gets one try before any gets a second, so a dead one holds up no other.
+
+    Each of the `rounds` says whether to resynchronise first. If not, the command goes out on any link.
+    """
     actions = [(driver, *found) for driver in drivers if (found := safe_action(driver))]
     actions.sort(key=lambda entry: entry[1])
     failed = {driver.name: "" for driver, *_ in actions}
-    for again in range(rounds):
+    for afresh in rounds:
         for driver, _, action in actions:
             if driver.name not in failed:
                 continue
             try:
-                # The first time, the command goes out even on a link that is not trusted.
-                if again:
+                if afresh:
                     driver.resynchronise()
                 action()
                 del failed[driver.name]

@@ -86,6 +86,7 @@ class Bench:
         self.observers: list[
             Callable[[], None]
         ] = []  # called before each change, as a lock-in's filter needs
+        self._streams: list[np.random.Generator] = []
         self.room = Room(self)
         self.circuits = setup.circuits()
         self.circuit: Circuit = self.circuits[0] if self.circuits else Circuit((), ())
@@ -104,7 +105,13 @@ class Bench:
 
     def random(self, *purpose: object) -> np.random.Generator:
         """A stream of its own for each purpose, so that one part's draws never shift another's."""
-        return np.random.default_rng([self.settings.seed, zlib.crc32(repr(purpose).encode())])
+        self._streams.append(np.random.default_rng([self.settings.seed, zlib.crc32(repr(purpose).encode())]))
+        return self._streams[-1]
+
+    def renew_noise(self, occasion: int) -> None:
+        """For a resumed run: the same bench as was drawn, but not the same noise over again."""
+        for stream in self._streams:
+            stream.bit_generator.state = np.random.PCG64([occasion, stream.integers(2**63)]).state
 
     def drive(self, source: str, drive: Drive, channel: int = 1) -> None:
         self.change(lambda: self.drives.update({(source, channel): drive}))

@@ -1,0 +1,42 @@
+"""`nullpoint check`."""
+
+import sys
+
+from ..run_flags import CampaignFile, Sim, Trace
+from ..terminal import JsonFlag, print_blocks, print_json, warn
+
+
+def command(
+    campaign: CampaignFile, sim: Sim = False, trace: Trace = False, as_json: JsonFlag = False
+) -> None:
+    """Validate a campaign, estimate its duration and identify its instruments. Energises nothing."""
+    from datetime import UTC, datetime
+
+    from ...analysis.document import Paragraph
+    from ..console import instruments_table, outline
+    from ..launch import connected, identify
+    from ..planning import load_plan
+    from ..simulation import Simulation
+
+    plan = load_plan(campaign, sim)
+    station = plan.setup.station
+    for name, standard in station.standards.items():
+        if standard.due and standard.due < datetime.now(UTC).date():
+            warn(f"the certificate of {name} was due on {standard.due}")
+    if not as_json:
+        print_blocks(
+            [outline(plan, sim), *(Paragraph(circuit.describe()) for circuit in plan.setup.circuits())]
+        )
+    simulation = Simulation(plan, None) if sim else None
+    with connected(plan, simulation, "nullpoint check", sys.stderr if trace else None) as connections:
+        identify(plan, connections)
+    table = instruments_table(plan, connections)
+    if plan.logger and plan.logger not in connections.identities:
+        warn(f"{plan.logger} does not answer, so the room would not be logged")
+    if as_json:
+        instruments = [dict(zip(table.header, row, strict=True)) for row in table.rows]
+        print_json(
+            {"simulated": sim or station.simulated, "duration": plan.duration(), "instruments": instruments}
+        )
+    else:
+        print_blocks([table, Paragraph("\nReady to run. Nothing was energised.")])

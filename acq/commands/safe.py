@@ -1,0 +1,48 @@
+"""`nullpoint safe`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...config.errors import InputError, NullpointError
+from ..terminal import plain, say
+
+
+def command(
+    station: Annotated[Path, typer.Argument(metavar="STATION", help="The station's TOML file.")],
+    force: Annotated[
+        bool, typer.Option("--force", help="Act even though a run holds the instruments. Stop that run too.")
+    ] = False,
+) -> None:
+    """Put every source in standby and open every switch, and read that back."""
+    from ..locks import InUse, hold
+    from ..rescue import powered, rescue
+    from ..stations import read_station
+
+    # A mistake elsewhere in the file must not leave a source on.
+    loaded = read_station(station)
+    drivers = powered(loaded.drivers)
+    try:
+        with nullcontext() if force else hold(loaded.station, drivers, "nullpoint safe"):
+            safety = rescue(loaded.station, drivers)
+    except InUse as error:
+        raise InUse(
+            f"{error}. A run makes the bench safe when it is stopped; if it is stuck, add --force"
+        ) from None
+    for name in drivers:
+        if name not in safety.failed:
+            state = "open" if "switch" in drivers[name].roles() else "in standby"
+            print(
+                plain(
+                    f"{name}: {'unconfirmed, since it cannot be asked' if name in safety.unconfirmed else state}"
+                )
+            )
+    if safety.failed:
+        say("\n".join([*(f"error: {problem}" for problem in loaded.problems), safety.alarm()]))
+        raise NullpointError(f"not confirmed off: {', '.join(safety.failed)}")
+    if loaded.problems:
+        raise InputError(*loaded.problems, f"{station}: only the instruments listed above were made safe")
+    if not drivers:
+        print(plain(f"{station} has no source, amplifier or switch."))
