@@ -19,7 +19,8 @@ from .tomlfile import Model
 STATES = ("ac", "dc+", "dc-")
 # Ac against ac: "ac" is the frequency being measured, and "ref" the reference frequency.
 AC_AC_CYCLE = ("ac", "ref", "ac", "ref", "ac")
-EXPONENT_STEPS = (1.0, 0.995, 1.0, 0.995, 1.0)  # of the level: downward, since that may be the rating
+EXPONENT_STEPS = (0.995, 1.0, 0.995, 1.0, 0.995)  # of the level: downward, since that may be the rating
+FREQUENCY_TOLERANCE = 0.01  # a counter's reading is flagged beyond it
 _LONGEST_PATTERN = 25
 _CALIBRATORS_END = 1.2e6  # Hz; a source that goes higher is a generator
 
@@ -101,6 +102,14 @@ class Point(NamedTuple):
     @property
     def frequency(self) -> float:
         return self.ac.frequency
+
+    @property
+    def bases(self) -> tuple[str, str]:
+        """The states that ac is compared with, in turn."""
+        return ("ref", "ref") if self.base.frequency else ("dc+", "dc-")
+
+    def supply(self, state: str) -> Supply:
+        return self.ac if state == "ac" else self.base
 
     def __str__(self) -> str:
         against = f" against {format_quantity(self.base.frequency, 'Hz')}" if self.base.frequency else ""
@@ -202,7 +211,7 @@ class AcDcMeasure(Measure):
             if source == self.rf_source or frequency > _CALIBRATORS_END:
                 # Half the level is harmless even if the generator is set up for a matched load.
                 most = min(1.25 * level, ceiling)
-                return Supply(source, route, frequency, level / 2, level / 2, most, coarse=True)
+                return Supply(source, route, frequency, level / 2, 0.45 * level, most, coarse=True)
             first = min(level, ceiling * (0.9 if self.amplifier else 0.99))
             return Supply(source, route, frequency, first, 0.75 * level, min(1.02 * level, ceiling))
 
@@ -237,7 +246,7 @@ class AcDcMeasure(Measure):
                 for sign in ((1,) if supply.frequency else (1, -1))
             )
         feeds = tuple(Feed(source, route, tuple(each)) for (source, route), each in outputs.items())
-        patience = max(self._step_time, min(self.warm_up, 60.0))
+        patience = max(self.step_time, min(self.warm_up, 60.0))
         return Circuit(feeds, self.loads(), self.switch, self.amplifier, self.counter, patience=patience)
 
     def known(self) -> list[Known]:
@@ -334,7 +343,7 @@ class AcDcMeasure(Measure):
                     )
 
     @property
-    def _step_time(self) -> float:
+    def step_time(self) -> float:
         return self.settle + self.readings * (0.07 + 3 * self.nplc / self.mains)  # with autozero
 
     def steps_for(self, cycle: tuple[str, ...], determinations: int) -> int:
@@ -349,4 +358,4 @@ class AcDcMeasure(Measure):
         else:
             others = len(set(self.frequencies) - {self.reference_frequency})
             steps += others * (self.steps_for(AC_AC_CYCLE, self.repeats) + 6)
-        return self.warm_up * (1 + self._swaps_sources) + (steps + len(EXPONENT_STEPS)) * self._step_time
+        return self.warm_up * (1 + self._swaps_sources) + (steps + len(EXPONENT_STEPS)) * self.step_time
