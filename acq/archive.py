@@ -36,6 +36,14 @@ _MOST_BYTES = 1 << 32  # of one dataset
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, AttributeError, OverflowError)
 
 
+class DamagedArchive(InputError):
+    """A file that cannot be read as what it should be."""
+
+
+class ForeignFile(InputError):
+    """A sound HDF5 file, but of another program."""
+
+
 def content_of(values: Array) -> bytes | memoryview:
     """What a digest covers: numbers as little-endian bytes, and texts with NUL between them."""
     if values.dtype.kind in "OS":
@@ -55,7 +63,9 @@ class Archive:
         self.changed: list[str] = []
         labels = dict(file.attrs)
         if str(labels.get("format")) != FORMAT:
-            raise InputError(
+            if "sha256" in labels and "digests" in file:
+                raise ValueError("its attribute `format` has changed")
+            raise ForeignFile(
                 f'{path}: an HDF5 file, but not a Nullpoint archive: it has no format = "{FORMAT}"'
             )
         check_version(path, int(labels["format_version"]))
@@ -179,10 +189,6 @@ def _check_indices(tables: dict[str, Columns]) -> None:
         raise ValueError("/readings/step does not follow /steps")
     if ((channel < 0) | (channel >= len(tables["channels"]["unit"]))).any():
         raise ValueError("/readings/channel does not follow /channels")
-
-
-class DamagedArchive(InputError):
-    """A file that cannot be read as what it should be."""
 
 
 @contextmanager

@@ -100,7 +100,7 @@ def _opening(archive: Path, path: Path) -> Generator[tuple[RunLock, ExitStack]]:
 
 
 class Journal:
-    """One run's store. What a method has committed survives a kill or a power cut. Use `create` or `reopen`."""
+    """One run's store, from `create` or `reopen`. What a method has committed survives a kill."""
 
     def __init__(self, path: Path | None, connection: sqlite3.Connection, setup: Setup | None = None) -> None:
         self.path, self._connection = path, connection

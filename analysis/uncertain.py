@@ -41,6 +41,11 @@ class Uncertain:
         return result
 
     @property
+    def ureal(self) -> Any:
+        """GTC's own uncertain number, with all its correlations."""
+        return self._number
+
+    @property
     def value(self) -> float:
         return float(self._number.x)
 

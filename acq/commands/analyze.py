@@ -1,0 +1,99 @@
+"""`nullpoint analyze`: results from raw readings."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...config.errors import InputError, suggest
+from ..terminal import JsonFlag, print_blocks, print_json, say, warn
+
+if TYPE_CHECKING:
+    from ..reanalysis import Request
+
+_Date = str | None
+
+
+def command(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE.h5|FOLDER...", help="Archives, or folders to search.")
+    ],
+    as_json: JsonFlag = False,
+    report: Annotated[Path | None, typer.Option(help="Write a report, as .html or .pdf.")] = None,
+    recipe: Annotated[
+        Path | None, typer.Option(help="Analyse by this recipe, and show what changed.")
+    ] = None,
+    station: Annotated[Path | None, typer.Option(help="A station whose plug-ins analyse the run.")] = None,
+    standard: Annotated[str | None, typer.Option(help="Only this standard's results.")] = None,
+    since: Annotated[_Date, typer.Option(metavar="DATE", help="Only results from this UTC date on.")] = None,
+    until: Annotated[_Date, typer.Option(metavar="DATE", help="Only results up to this UTC date.")] = None,
+) -> None:
+    """Compute results from the raw readings of finished, killed or running runs."""
+    from ...config.recipe import load_recipe
+    from ..archive_search import is_pattern
+    from ..reanalysis import Request, date_range, plugin_methods
+
+    if report:
+        from ...analysis.render import check_report_path
+
+        check_report_path(report)
+        if report.exists() and any(file.exists() and report.samefile(file) for file in files):
+            raise InputError(f"{report}: this is the archive itself; choose another name for the report")
+    request = Request(load_recipe(recipe) if recipe else None, station, standard, *date_range(since, until))
+    plugin_methods(station)  # so that a wrong station is refused once, and not for each archive
+    if len(files) > 1 or files[0].is_dir() or is_pattern(files[0]):
+        _many(files, request, as_json, report)
+    else:
+        _one(files[0], request, as_json, report)
+
+
+def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> None:
+    from ...analysis.changes import change_blocks
+    from ...analysis.report import measurement_report, summary
+    from ..reanalysis import reanalyse
+    from ..results import load_record
+
+    record = load_record(path)
+    try:
+        evaluation, changes, standards = reanalyse(record, request)
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from error
+    if request.standard is not None and standards and request.standard not in standards:
+        mend = suggest(request.standard, standards)
+        raise InputError(f'--standard: no result is of "{request.standard}"; {mend}')
+    if standards and not evaluation.results:
+        warn("no result fits the choice of standard and dates")
+    changed = [] if request.recipe is None else change_blocks(changes)
+    if report:
+        from ...analysis.render import write_report
+
+        write_report(measurement_report(record, evaluation, request.recipe, changed), report)
+    if as_json:
+        extra = {"changes": [change.to_json() for change in changes]} if changed else {}
+        print_json(evaluation.to_json() | extra)
+        for warning in record.warnings:
+            warn(f"{path}: {warning}")
+    else:
+        print_blocks([*summary(evaluation), *changed])
+    if report:
+        say(f"Wrote {report}")
+
+
+def _many(files: list[Path], request: "Request", as_json: bool, report: Path | None) -> None:
+    from ..survey import survey
+
+    found = survey(files, request)
+    if report:
+        from ...analysis.render import write_report
+
+        write_report(found.report(), report)
+    if as_json:
+        print_json(found.to_json())
+    else:
+        print_blocks(found.blocks())
+    if report:
+        say(f"Wrote {report}")
+    for entry in found.unread:
+        say(f"error: {entry.error}")
+    if found.unread:
+        raise typer.Exit(1)
