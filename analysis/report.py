@@ -11,7 +11,7 @@ from .records import Record
 from .report_bench import bench_blocks
 from .report_incidents import incident_blocks
 from .report_room import room_blocks
-from .report_words import UNFINISHED, counted, level_of, period_of, span_text
+from .report_words import UNFINISHED, counted, has_uncertainty, level_of, period_of, span_text
 from .results import Evaluation, Result
 from .rounding import format_dof, format_uncertainty, format_value
 
@@ -91,35 +91,33 @@ def _uncertainty(u: float) -> str:
 
 
 def _totals(result: Result) -> list[str]:
-    """u, dof, k and U. One determination has no scatter, so none of them is known."""
-    if not (math.isfinite(result.u_a) and math.isfinite(result.u)):
+    """u, dof, k and U."""
+    if not has_uncertainty(result):
         return ["–"] * 4
     return [_uncertainty(result.u), format_dof(result.dof), f"{result.k:.2f}", _uncertainty(result.U)]
 
 
 def _value(result: Result) -> str:
     # To the place of U (GUM 7.2.6); with no uncertainty, to a part in 1e9.
-    known = math.isfinite(result.u_a) and 0 < result.U < math.inf
+    known = has_uncertainty(result) and result.U > 0
     return format_value(result.value, result.U) if known else f"{result.value:.3f}"
+
+
+def result_cells(result: Result) -> list[str]:
+    """Standard, reference, level, frequency, n, value, u(A), u, dof, k and U."""
+    point = [
+        result.standard,
+        result.reference or "–",
+        level_of(result),
+        format_quantity(result.frequency, "Hz"),
+    ]
+    return [*point, str(result.count), _value(result), _uncertainty(result.u_a), *_totals(result)]
 
 
 def _results(results: Sequence[Result], caption: str) -> list[Block]:
     tables: list[Block] = []
     for unit in dict.fromkeys(result.unit for result in results):
-        rows = [
-            [
-                each.standard,
-                each.reference or "–",
-                level_of(each),
-                format_quantity(each.frequency, "Hz"),
-                str(each.count),
-                _value(each),
-                _uncertainty(each.u_a),
-                *_totals(each),
-            ]
-            for each in results
-            if each.unit == unit
-        ]
+        rows = [result_cells(each) for each in results if each.unit == unit]
         header = ["Standard", "Reference", "Level", "Frequency", "n", f"Value ({unit})", f"u(A) ({unit})"]
         tables.append(Table([*header, f"u ({unit})", "dof", "k", f"U ({unit})"], rows, caption, labels=2))
     return tables

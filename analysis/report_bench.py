@@ -5,6 +5,13 @@ from .document import Block, Heading, Table
 from .records import Record
 from .report_words import period_of, utc
 
+_CANNOT = {
+    "identity": "its identity",
+    "readback": "that it took its settings",
+    "errors": "that it met no error",
+    "limit": "an output limit of its own",
+}
+
 
 def standards_used(record: Record) -> list[str]:
     """Those that a measure names anywhere in its settings, in the station's order."""
@@ -43,23 +50,24 @@ def _standards(record: Record, recipe: Recipe) -> Table:
     return Table(["Standard", "Kind", "Serial", "Rated", "Certificate", "Due"], rows, "Standards", labels=6)
 
 
-def _instruments(record: Record) -> Table:
-    entries = record.setup.station.instruments
+def instruments_used(record: Record) -> list[tuple[str, str, str]]:
+    """The name, model and identity of each."""
     used = {*record.identities, *(channel.instrument for channel in record.channels)}
-    rows = [
-        [name, entry.model, record.identities.get(name, "").strip() or "unconfirmed"]
-        for name, entry in entries.items()
+    return [
+        (name, entry.model, record.identities.get(name, "").strip() or "unconfirmed")
+        for name, entry in record.setup.station.instruments.items()
         if name in used
     ]
-    return Table(["Instrument", "Model", "Identity, as it answered"], rows, "Instruments", labels=3)
+
+
+def _instruments(record: Record) -> Table:
+    header = ["Instrument", "Model", "Identity, as it answered"]
+    return Table(header, instruments_used(record), "Instruments", labels=3)
 
 
 def _unconfirmed(record: Record) -> Table:
-    rows: dict[tuple[str, str], None] = {}
-    for event in record.notes("unconfirmed"):
-        name = str(event.data.get("instrument", "–"))
-        for key, value in event.data.items():
-            if key != "instrument":
-                texts: list[object] = value if isinstance(value, list) else [value]  # pyright: ignore[reportUnknownVariableType]
-                rows.update(dict.fromkeys((name, str(text)) for text in texts))
-    return Table(["Instrument", "Unconfirmed"], list(rows), "What the drivers could not read back", labels=2)
+    rows = [
+        [each.data["instrument"], "; ".join(_CANNOT.get(word, word) for word in each.data["cannot"])]
+        for each in record.notes("unconfirmed")
+    ]
+    return Table(["Instrument", "Unconfirmed"], rows, "What these instruments cannot confirm", labels=2)

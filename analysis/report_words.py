@@ -1,5 +1,6 @@
 """Phrases that the reports, the live page and the exports share."""
 
+import math
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
@@ -16,6 +17,22 @@ UNFINISHED = {
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def has_uncertainty(result: Result) -> bool:
+    """One determination has no scatter, and a u without its Type A term would be too small."""
+    return math.isfinite(result.value) and math.isfinite(result.u_a) and math.isfinite(result.u)
+
+
+def measurand(record: Record, result: Result) -> tuple[str, str]:
+    """What a result's value is: its name, and its definition."""
+    measure = record.setup.campaign.measure[result.measure]
+    if result.unit.endswith("F/F"):
+        return "Capacitance, relative to nominal", "(C − C_nominal) / C_nominal"
+    meaning = "δ = (Q_ac − Q_dc) / Q_dc, for the same output, where Q_dc is the mean of both polarities"
+    if getattr(measure, "bare_difference", False):
+        return f"Ac-dc difference, less that of {result.reference}", meaning
+    return "Ac-dc difference", meaning
 
 
 def level_unit(result: Result) -> str:

@@ -1,0 +1,19 @@
+"""`nullpoint watch`: a run's live page."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    archive: Annotated[Path, typer.Argument(metavar="FILE.h5", help="A run, going on or finished.")],
+    port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1; 0 is any free one.")] = 0,
+) -> None:
+    """Serve a read-only page of a run, to this computer only, until Ctrl-C."""
+    from ..live_server import serve
+    from ..live_state import LiveState
+
+    state = LiveState(archive)
+    state.open()
+    serve(state, port, lambda text: print(text, flush=True))

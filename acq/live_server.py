@@ -1,0 +1,92 @@
+"""The live page's server. It only reads, and only this computer can reach it."""
+
+import json
+import logging
+import os
+import socket
+import sys
+import threading
+import webbrowser
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import waitress
+from flask import Flask, Response, abort, request
+
+from ..config.errors import NullpointError
+from .live_state import LiveState
+from .terminal import say
+
+_PAGE = Path(__file__).parent / "templates" / "live"
+# Stated here, since Windows takes them from a registry in which ".js" is often plain text.
+_FILES = {
+    "index.html": "text/html",
+    "page.css": "text/css",
+    "page.js": "text/javascript",
+    "chart.js": "text/javascript",
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def application(state: LiveState) -> Flask:
+    app = Flask(__name__, static_folder=None)
+    # Or else any web site could read the page, by pointing a name of its own at 127.0.0.1.
+    app.config["TRUSTED_HOSTS"] = ["127.0.0.1", "localhost"]
+
+    def file(name: str = "index.html") -> Response:
+        if name not in _FILES:
+            abort(404)
+        return Response((_PAGE / name).read_bytes(), mimetype=_FILES[name])
+
+    def snapshot() -> Response:
+        content = state.snapshot(request.args.get("point", type=int))
+        return Response(json.dumps(content, allow_nan=False), mimetype="application/json")
+
+    def with_headers(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    app.add_url_rule("/", view_func=file)
+    app.add_url_rule("/<name>", view_func=file)
+    app.add_url_rule("/state", view_func=snapshot)
+    app.after_request(with_headers)
+    return app
+
+
+def _has_display() -> bool:
+    """And a person at it: a script that starts the page wants no window."""
+    graphical = (
+        sys.platform in ("win32", "darwin") or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    )
+    return bool(graphical and sys.stderr and sys.stderr.isatty())
+
+
+def _browse(address: str) -> None:
+    with suppress(webbrowser.Error, OSError):  # the address has been printed
+        webbrowser.open(address)
+
+
+def serve(state: LiveState, port: int, announce: Callable[[str], object] = say) -> None:
+    """Until Ctrl-C. Port 0 is any free one."""
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and sys.platform != "win32" else error
+        raise NullpointError(
+            f"port {port} cannot be used: {cause}; choose another, or leave --port out"
+        ) from None
+    logging.getLogger("waitress").setLevel(
+        logging.ERROR
+    )  # its notes on queues would land in the run's console
+    with listener:
+        server = waitress.create_server(application(state), sockets=[listener], max_request_body_size=1024)
+        address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        announce(f"Live page: {address}")
+        if _has_display():
+            threading.Thread(target=_browse, args=(address,), daemon=True).start()
+        server.run()
