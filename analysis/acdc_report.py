@@ -83,11 +83,11 @@ def _corrections(measure: AcDcMeasure) -> Iterator[str]:
         yield "No certificate is applied: the result is the test's difference less the reference's."
     else:
         names = ", ".join(known.name for known in measure.known())
-        yield f"Certified differences are applied for {names}, interpolated where needed and never extrapolated."
+        yield f"Certified differences are applied for {names}: interpolated, and never extrapolated."
     if tee := measure.tee:
         value, u = format_pair(tee.correction * 1e6, tee.u * 1e6)
         at = format_quantity(tee.frequency, "Hz")
-        yield f"For the tee, {value} {measure.unit} (u = {u}) is added at {at}, going as the frequency squared."
+        yield f"For the tee, {value} {measure.unit} (u = {u}) is added at {at}, and goes as f²."
 
 
 def _arrivals(record: Record, index: int) -> Iterator[Table]:

@@ -52,9 +52,9 @@ class AcDcTransfer(Procedure):
         cls, settings: AcDcMeasure, setup: Setup, instruments: Mapping[str, Any]
     ) -> Iterable[Problem]:
         for arm in settings.arms:
-            if isinstance(meter := instruments.get(arm.voltmeter), Voltmeter):
-                if cause := meter.refusal(largest_reading(settings, setup.station, arm), settings.nplc):
-                    yield ("nplc",), f"{arm.voltmeter}: {cause}"
+            meter, largest = instruments.get(arm.voltmeter), largest_reading(settings, setup.station, arm)
+            if isinstance(meter, Voltmeter) and (cause := meter.refusal(largest, settings.nplc)):
+                yield ("nplc",), f"{arm.voltmeter}: {cause}"
 
     def run(self) -> None:
         for name in self.settings.arrival_checks:

@@ -11,7 +11,7 @@ _OVERRANGE = "If the meter is over range, type the top of its range."
 _QUESTIONS = {
     "heater resistance": "Measure the heater resistance of {}, with a test current well below its rating.",
     "thermocouple resistance": "Measure the resistance of the output of {}, with 0.1 mA at most.",
-    "insulation resistance": "Measure the insulation between the heater and the output of {}, at low voltage.",
+    "insulation resistance": "Measure the insulation between heater and output of {}, at low voltage.",
 }
 
 

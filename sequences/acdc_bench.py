@@ -26,7 +26,7 @@ class Step(NamedTuple):
 
 
 class TransferBench:
-    """Use it only inside `Session.attempt`. `ac_level` and `base_level` are what the next steps will ask for."""
+    """Use it only inside `Session.attempt`. `ac_level` and `base_level` are what steps will ask for."""
 
     def __init__(self, settings: AcDcMeasure, session: Session, point: Point) -> None:
         self.settings, self.session, self.point = settings, session, point
