@@ -206,7 +206,7 @@ def point_cautions(point: Difference, running: bool = False) -> Iterator[str]:
         values = np.array([each.value for each in kept])
         distances = np.abs(values - np.median(values))
         # Not the median distance, which is itself too uncertain among a dozen values.
-        spread = float(np.quantile(distances, 0.8)) / 1.28
-        if spread and distances.max() > _STRAY * spread:
+        spread = max(float(np.quantile(distances, 0.8)) / 1.28, 2e-8)
+        if distances.max() > _STRAY * spread:
             stray = kept[int(distances.argmax())].number
             yield f"{at}: determination {stray} is far from the others; it counts unless a recipe excludes it"
