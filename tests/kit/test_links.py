@@ -207,7 +207,7 @@ def read(meter):
 @pytest.mark.parametrize("kind", ["late-reply", "split-reply"])
 @pytest.mark.parametrize(("address", "library", "prologix"), LINES)
 def test_a_late_reply_is_never_taken_for_a_later_one(kind, address, library, prologix):
-    fault = {"kind": kind, "instrument": "it", "message": 1, "containing": "FETC", "lasts": "0.9 s"}
+    fault = {"kind": kind, "instrument": "it", "message": 1, "containing": "FRES", "lasts": "0.9 s"}
     bench = {"time_scale": 0.01, "faults": [fault]}
     with serving({"it": METER | {"address": address}}, bench, prologix) as server:
         meter = meter_on(server, library)
@@ -228,7 +228,7 @@ def test_a_late_reply_is_never_taken_for_a_later_one(kind, address, library, pro
 
 @pytest.mark.parametrize(("address", "library", "prologix"), LINES)
 def test_a_dropped_link_is_reported_and_comes_back(address, library, prologix):
-    fault = {"kind": "dropped", "instrument": "it", "message": 1, "containing": "FETC"}
+    fault = {"kind": "dropped", "instrument": "it", "message": 1, "containing": "FRES"}
     entry = METER | {"address": address, "timeout": "60 s"}
     with serving({"it": entry}, {"time_scale": 0.01, "faults": [fault]}, prologix) as server:
         meter = meter_on(server, library)
@@ -244,7 +244,7 @@ def test_two_threads_cannot_part_a_query_from_its_reply():
         meter = server.driver("it")
         with ThreadPoolExecutor(2) as pool:
             replies = pool.map(lambda query: {meter.ask(query) for _ in range(200)}, ["*IDN?", "*OPC?"])
-        assert list(replies) == [{meter.identify().text}, {"1"}]
+        assert list(replies) == [{meter.ask("*IDN?")}, {"1"}]
 
 
 def test_framing_is_the_stations_or_else_the_drivers(monkeypatch):
