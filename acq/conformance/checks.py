@@ -19,7 +19,7 @@ _STRANGER = b"ACME INSTRUMENTS,TOASTER 9,123456,1.0"
 def check_driver(
     driver: type[Driver], simulator: type[Instrument], entry: Mapping[str, object] | None = None
 ) -> list[Finding]:
-    """Every check of every role that it plays. `entry` is its table in a station; by default it is on GPIB."""
+    """Every check of each of its roles. `entry` is its table in a station; by default it is on GPIB."""
     table = {"model": driver.model, **({"address": "GPIB0::1::INSTR"} if driver.needs_address else {})}
     table = {**table, **(entry or {})}
     driver = driver.for_entry(table)

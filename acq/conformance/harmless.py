@@ -1,4 +1,4 @@
-"""The part of the suite that is harmless on a real instrument, and its recording. No output is switched on."""
+"""The part of the suite that is harmless on a real instrument, and its recording."""
 
 import hashlib
 import json
