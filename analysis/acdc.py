@@ -97,7 +97,7 @@ class Inputs:
         ]
 
 
-def _certified(
+def certified_factor(
     record: Record, measure: AcDcMeasure, known: Known, frequency: float, inputs: Inputs
 ) -> Uncertain:
     """1 + δ of a certified standard."""
@@ -138,7 +138,7 @@ def _results(record: Record, index: int, measure: AcDcMeasure, measured: Measure
         # Test against reference; the reference's certificate then refers that to dc.
         ratio, reference = logarithm.exp(), Uncertain(1.0)
         for known in measure.known():
-            factor = _certified(record, measure, known, frequency, inputs) ** known.sign
+            factor = certified_factor(record, measure, known, frequency, inputs) ** known.sign
             ratio, reference = (ratio * factor, reference) if known.across_shunt else (ratio, factor)
         tee = Uncertain(0.0)
         if measure.tee:

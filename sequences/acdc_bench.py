@@ -37,7 +37,8 @@ class TransferBench:
         self._asked: dict[str, Output] = {}
         self._made: dict[str, Output] = {}
         self._unsettled: set[str] = set()
-        self._cycles: list[float] = []
+        self._metering: list[float] = []  # what the meters were last configured for
+        self._flagged: Point | None = None
 
     def aim_at(self, point: Point) -> None:
         """Go on to another frequency against the same base. Nothing is sent until the next step."""
@@ -139,14 +140,14 @@ class TransferBench:
         settings, station = self.settings, self.session.setup.station
         meters = [self.session.instrument(name, Voltmeter) for name in self.meters]
         key = [nplc or settings.nplc, self.point.frequency, self.point.base.frequency]
-        if key == self._cycles:
+        if key == self._metering:
             return
         largest = [largest_reading(settings, station, arm) for arm in settings.arms]
         frequencies = [each for each in key[1:] if each]
         cycles = whole_periods(key[0], settings.mains, frequencies, list(zip(meters, largest, strict=True)))
         for meter, volts, each in zip(meters, largest, cycles, strict=True):
             meter.configure(volts, each)
-        self._cycles = key
+        self._metering = key
         if max(ripple(each / settings.mains, frequencies) for each in cycles) > RIPPLE_ALLOWED:
             self.session.warn(
                 f"{self.point}: the voltmeters cannot integrate over whole periods, so ripple will add "
@@ -159,7 +160,8 @@ class TransferBench:
             counter = self.session.instrument(self.settings.counter, Counter)
             counter.configure(self.point.frequency)
             counted = counter.measure_frequency().value
-            if abs(counted / self.point.frequency - 1) > FREQUENCY_TOLERANCE:
+            if abs(counted / self.point.frequency - 1) > FREQUENCY_TOLERANCE and self._flagged != self.point:
+                self._flagged = self.point
                 self.session.warn(f"{self.point}: the counter reads {format_quantity(counted, 'Hz', 6)}")
 
     def converter(self, arm: Arm) -> ThermalConverter:
