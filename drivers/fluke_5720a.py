@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from ..config.circuit import Output
-from .fluke_calibrator import SETTING, FlukeCalibrator, Range
+from .fluke_calibrator import SETTING, CalibratorSettings, FlukeCalibrator, Range
 
 _VOLTS, _AMPERES = (10.0, 1.1999e6), (10.0, 1e4)  # the frequencies of most ranges
 _REMOTE_ON_A_BUS = "2211"
+
+
+class Fluke5720ASettings(CalibratorSettings):
+    ac_transfers: bool = True  # its own corrections of an ac voltage, which come as small steps
 
 
 class Fluke5720A(FlukeCalibrator):
@@ -18,6 +22,8 @@ class Fluke5720A(FlukeCalibrator):
         "resolutions and ac load currents are recalled"
     )
     identifies_as = "57[023]0A"
+    Settings = Fluke5720ASettings
+    settings: Fluke5720ASettings  # pyright: ignore[reportIncompatibleVariableOverride]
     hazardous = 22.0
     output_reply = f"{SETTING},([A-Z]+),{SETTING}"
     altering: ClassVar[Mapping[int, str]] = {
@@ -74,6 +80,12 @@ class Fluke5720A(FlukeCalibrator):
         if output.unit == "V" and output.amplitude > 250 and 0 < output.frequency < 50:
             return f"{output} is above the 250 V that it makes below 50 Hz"
         return None
+
+    def set(self, output: Output) -> Output:
+        made = super().set(output)
+        if made.frequency and made.unit == "V" and not self.settings.ac_transfers:
+            self._change("XFER OFF")
+        return made
 
     def _next_fault(self) -> str | None:
         code = self._fault_code()

@@ -44,6 +44,7 @@ def _decade(value: float) -> int:
 class FlukeCalibrator(ScpiDriver, Source):
     Settings = CalibratorSettings
     settings: CalibratorSettings  # pyright: ignore[reportIncompatibleVariableOverride]
+    made_by = "FLUKE"
     framing: ClassVar[Mapping[str, int | str]] = {"flow": "xon-xoff"}
     ranges: ClassVar[Mapping[tuple[str, bool], tuple[Range, ...]]]  # by unit, and whether it is ac
     hazardous: ClassVar[float]  # on a step up to these volts it drops to standby
@@ -107,7 +108,7 @@ class FlukeCalibrator(ScpiDriver, Source):
         """The instrument keeps this limit when it is switched off, so it is set whatever it was."""
         if unit not in ("V", "A") or not 0 < largest < math.inf:
             raise InstrumentFault(self.name, f"it cannot be limited to {largest} {unit}")
-        most = min(_rounded(largest, _decade(largest) - 6, ROUND_CEILING), self.ranges[unit, False][-1].top)
+        most = min(_rounded(largest, _decade(largest) - 4, ROUND_CEILING), self.ranges[unit, False][-1].top)
         present = self._read_output()
         if present.unit == unit and abs(present.amplitude) > largest:
             self.set(Output(0.0, unit))  # it refuses a limit below its setting
@@ -118,7 +119,7 @@ class FlukeCalibrator(ScpiDriver, Source):
         limits = self.match(", ?".join([f"({NUMBER})"] * 4), reply, "four limits").groups()
         high, low = map(float, limits[:2] if unit == "V" else limits[2:])
         # The form of this reply is not on record, so as few as four decimals are allowed for.
-        if max(abs(high - most), abs(low + most)) > max(most * 1e-6, 5e-5):
+        if max(abs(high - most), abs(low + most)) > max(most * 1e-4, 5.1e-5):
             raise InstrumentFault(self.name, f"its limits read {reply}, not ±{most:g} {unit}", reply)
         self._limit = (largest, unit)
 

@@ -18,6 +18,7 @@ class Keithley2182A(Nanovoltmeter):
         "IEEE 488.2; :INIT:CONT and the forms of a reading, an overflow and errors are recalled"
     )
     identifies_as = "MODEL 2182A?"
+    made_by = r"KEITHLEY INSTRUMENTS(?: INC\.?)?"
     Settings = Keithley2182ASettings
     ranges: ClassVar[dict[int, tuple[float, ...]]] = {1: (0.01, 0.1, 1, 10, 100), 2: (0.1, 1, 10)}
     start_command = ":ABOR;:INIT"

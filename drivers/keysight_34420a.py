@@ -15,6 +15,7 @@ class Keysight34420A(Nanovoltmeter):
         "that FETC? waits, and the form of errors, are recalled"
     )
     identifies_as = "34420A"
+    made_by = "HEWLETT-PACKARD|(?i:Agilent|Keysight)(?i: Technologies)?"
     framing: ClassVar[Mapping[str, int | str]] = {"stop_bits": 2, "flow": "dtr-dsr"}
     ranges: ClassVar[dict[int, tuple[float, ...]]] = {
         1: (0.001, 0.01, 0.1, 1, 10, 100),

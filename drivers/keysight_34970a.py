@@ -47,6 +47,7 @@ class Keysight34970A(ScpiDriver, Switch):
         "It reads back what a relay was told, not its contact"
     )
     identifies_as = "34970A|34972A|DAQ970A"
+    made_by = "HEWLETT-PACKARD|Agilent Technologies|Keysight Technologies"
     framing: ClassVar[Mapping[str, int | str]] = {"baud": 57600, "flow": "xon-xoff"}
     Settings = Keysight34970ASettings
     settings: Keysight34970ASettings  # pyright: ignore[reportIncompatibleVariableOverride]

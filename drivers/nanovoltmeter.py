@@ -10,7 +10,7 @@ from .roles import Reading, Voltmeter
 from .scpi import ScpiDriver
 
 _OVER_RANGE = 1.2
-_REPLY = r"(?:([-+]\d\.\d{8}E[-+]\d\d)|[-+]?9\.9(?:0{7})?E\+?37);\+?(0|[1-9]\d{0,2})"
+_REPLY = r"(?:([-+]\d\.\d{8}E[-+]\d\d)|[-+]?9\.9(?:0{7})?E\+?37);\+?(0|[1-9]\d{0,2});\+?1"
 # The standard event register of IEEE 488.2. `start` has the meter set the first bit when its reading ends.
 _COMPLETE, _LOCAL_KEY, _POWER_ON = 1, 64, 128
 
@@ -92,7 +92,8 @@ class Nanovoltmeter(ScpiDriver, Voltmeter):
 
     def _collect(self) -> tuple[str, float | None, int]:
         self._started = False
-        reply = self.ask(f"{self.fetch_query};*ESR?", self._takes)
+        # *OPC? only marks the end, so that a status of 129 cannot be cut short to 1.
+        reply = self.ask(f"{self.fetch_query};*ESR?;*OPC?", self._takes)
         found = self.match(_REPLY, reply)
         events = int(found[2])
         if events & (_POWER_ON | _LOCAL_KEY):

@@ -9,11 +9,17 @@ from .faults import InstrumentFault, WrongInstrument
 
 class ScpiDriver(Driver):
     identifies_as: ClassVar[str]  # a pattern for the second field of *IDN?
+    # A pattern for the first field. With it, a damaged identity is not taken for another instrument's.
+    made_by: ClassVar[str | None] = None
     error_query: ClassVar[str] = "SYST:ERR?"
 
     def identify(self) -> Identity:
         reply = self.ask("*IDN?")
         field = r"[ -+\--~]"  # printable, and no comma
+        if self.made_by and re.search(self.identifies_as, reply):
+            self.match(
+                rf"(?:{self.made_by}),(?:{self.identifies_as}),{field}*,{field}+", reply, "an identity"
+            )
         fields = self.match(rf"([A-Za-z]{field}*),({field}+),({field}*),[ -~]*", reply, "an identity")
         if not re.fullmatch(self.identifies_as, fields[2].strip()):
             raise WrongInstrument(self.name, f'expected a {self.model}, but it says "{reply.strip()}"', reply)

@@ -9,6 +9,7 @@ from .nanovoltmeter import Nanovoltmeter
 _VOLTS = "[SENSe]:VOLTage[:DC][:CHANnel#]"  # without a channel it means the first, whichever is selected
 _MAINS = 50
 _LOCAL_KEY = 64
+_FOR_EVER = 1e6
 
 
 class Keithley2182A(Nanovoltmeter):
@@ -32,6 +33,8 @@ class Keithley2182A(Nanovoltmeter):
         super().reset()
         self.nplc, self.continuous, self.autozero, self.delay = 5.0, False, True, 0.0
         self._sent: Later | None = None
+        self._before: Later | None = None
+        self._held_until = -math.inf
         for channel in self.channels.values():
             channel.filtered = True
 
@@ -45,8 +48,14 @@ class Keithley2182A(Nanovoltmeter):
 
     def execute(self, message: str) -> None:
         self._held_until = -math.inf
-        self._before = self.latest if not self.busy else getattr(self, "_before", None)
-        super().execute(message)
+        if not self.busy:
+            self._before = self.latest
+        super().execute(message.replace(":*", "*"))  # PyMeasure sends ":*CLS" to real meters
+
+    def abort(self) -> None:
+        if self.busy:
+            super().abort()
+            self.latest = self._before
 
     def _available(self) -> Later:
         """Until a conversion ends, the reading on offer is the one before it, unless *WAI came first."""
@@ -198,7 +207,7 @@ class Keithley2182A(Nanovoltmeter):
         reading = self._available() if self.latest or self.continuous else None
         reading = self.latest if reading is self._sent else reading
         if reading is None or reading is self._sent:
-            return Later(math.inf, str)  # nothing will start a reading, so it waits until it is cleared
+            return Later(self.clock.now() + _FOR_EVER, str)  # nothing will start a reading
         self._sent = reading
         return reading
 

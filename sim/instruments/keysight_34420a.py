@@ -26,6 +26,12 @@ class Keysight34420A(Nanovoltmeter):
     def identity(self) -> str:
         return f"HEWLETT-PACKARD,34420A,{self.traits.serial or 0},10.0-5.0-3.0"
 
+    def inject(self, fault: str) -> bool:
+        if fault == "local" and self.on_serial:  # on a bus, the next command takes it back
+            self.remote = False
+            return True
+        return super().inject(fault)
+
     @handles("SYSTem:REMote")
     def _remote(self) -> None:
         self._serial_only()

@@ -27,10 +27,10 @@ class MeterInput:
         self._offset: float = drawn if traits.offset is None else traits.offset
         self.overload = False  # of the next conversion
 
-    def convert(self, nplc: float, volts_range: float, begins: float, slower: float = 1.0) -> Conversion:
-        """`slower` is how many times longer than usual it takes, as with a filter or without autozero."""
+    def convert(self, nplc: float, volts_range: float, begins: float) -> Conversion:
+        """Unless the bench file gives the noise, it grows with the range above 100 mV."""
         meter, opens = self._meter, begins + self._overhead
-        ends = opens + self._cycle * nplc * slower
+        ends = opens + self._cycle * nplc
         noise = (
             self._noise * max(1.0, volts_range / 0.1) if meter.traits.noise is None else meter.traits.noise
         )
