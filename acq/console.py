@@ -119,14 +119,13 @@ def confirm(plan: Plan, connections: Connections, circuit: int, simulated: bool,
 def conclude(outcome: Outcome, archive: Path, plan: Plan, as_json: bool, report: Path | None) -> None:
     """Show the results that there are. Raises unless the run is complete and the bench is safe."""
     from ..analysis.evaluate import evaluate
+    from ..analysis.ladder.comparisons import ladder_hint
     from ..analysis.render import write_report
     from ..analysis.report import measurement_report, summary
     from .results import load_record
 
-    if outcome.safety.unconfirmed:
-        say(
-            f"Unconfirmed, since they cannot be asked whether they are off: {', '.join(outcome.safety.unconfirmed)}"
-        )
+    for name in outcome.safety.unconfirmed:
+        say(f"{name} is unconfirmed: it cannot be asked whether it is off")
     try:
         record = load_record(archive)
         evaluation = evaluate(record, methods=plan.plugins.methods())
@@ -137,6 +136,8 @@ def conclude(outcome: Outcome, archive: Path, plan: Plan, as_json: bool, report:
         elif evaluation.results or outcome.error is None:
             print_blocks(summary(evaluation))
         say(f"Archive: {archive}" + (f"\nReport: {report}" if report else ""))
+        if hint := ladder_hint(record.setup, archive):
+            say(hint)
     except Exception as error:
         if outcome.error is None:
             raise

@@ -95,7 +95,7 @@ def _stand_guard() -> None:
     # `pkill python` reaches both processes, and this one must outlast the other.
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: None)
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     if not (line := sys.stdin.buffer.readline()).endswith(b"\n"):
         return
     orders = json.loads(line)

@@ -1,6 +1,6 @@
-"""Between a sequence and the power: it knows what is set, on and connected, and refuses what would do harm."""
+"""Between a sequence and the power: it knows what is on and connected, and refuses what would do harm."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from ..config.circuit import Output
 from ..drivers.base import Driver
@@ -163,14 +163,14 @@ class Interlock:
             self._routes = routes
         self._driven_since = self._log.now() if idle else self._driven_since
 
-    def _live(self, on: set[str], routes: Mapping[str, str | None]) -> list[str]:
+    def _live(self, on: Collection[str], routes: Mapping[str, str | None]) -> list[str]:
         if self._ratings is None:
             return []
         circuit = self._ratings.circuit
         made = (None, routes.get(circuit.switch or ""))
         return sorted({feed.source for feed in circuit.feeds if feed.source in on and feed.route in made})
 
-    def _keep_apart(self, on: set[str], routes: Mapping[str, str | None]) -> None:
+    def _keep_apart(self, on: Collection[str], routes: Mapping[str, str | None]) -> None:
         if len(live := self._live(on, routes)) > 1:
             raise Stop(f"refused: that would join {' and '.join(live)}")
 

@@ -44,10 +44,7 @@ class Interrupts:
         if threading.current_thread() is not threading.main_thread():
             numbers = []
         # Under nohup, a hang-up is meant to leave the run going.
-        if (hang_up := getattr(signal, "SIGHUP", None)) in numbers and signal.getsignal(
-            hang_up
-        ) == signal.SIG_IGN:
-            numbers.remove(hang_up)
+        numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
         before = {number: signal.signal(number, self.receive) for number in numbers}
         try:
             yield

@@ -1,4 +1,4 @@
-"""Instruments that give readings, as a sequence sees them: each reading is committed before it is returned."""
+"""Measuring instruments as a sequence sees them: each reading is committed before it is returned."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence

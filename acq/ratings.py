@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..config.circuit import Circuit, Output
 from ..config.instruments import SwitchSettings
-from ..config.quantities import format_quantity
+from ..config.quantities import Level, format_quantity
 from ..config.station import Station
 from ..drivers.base import Driver
 from ..drivers.roles import Amplifier, Counter, Source, Switch
@@ -23,7 +23,7 @@ class Refusal(NamedTuple):
 
 @dataclass(frozen=True)
 class Ratings:
-    """One circuit on one station. Levels are as they reach the standards, and settings as a source makes them.
+    """One circuit on one station. A level is what reaches the standards, and a setting what a source makes.
 
     An instrument that is absent from `drivers` is not asked.
     """
@@ -118,7 +118,7 @@ class Ratings:
                 (amperes, settings.rated_current, "A"),
             ):
                 if rated is not None and asked > rated * ROUNDING:
-                    return f"{format_quantity(asked, unit, 6)} is above its {format_quantity(rated, unit)} rating"
+                    return f"{format_quantity(asked, unit, 6)} is above its {Level(rated, unit)} rating"
         return switch.refusal(volts, amperes)
 
     def problems(self) -> list[str]:

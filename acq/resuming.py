@@ -28,7 +28,7 @@ def resume(
     station: Path | None = None,
     listener: Listener | None = None,
     trace: TextIO | None = None,
-    confirm: Callable[[Plan, Connections, int], None] = lambda *_: None,
+    confirm: Callable[[Plan, Connections, int], None] = lambda plan, connections, circuit: None,
     opened: Callable[[], None] = lambda: None,
 ) -> tuple[Outcome, Plan]:
     """`station` gives today's addresses. `confirm` is also told which circuit should be connected."""
@@ -81,8 +81,8 @@ def _plan(archive: Path, journal: Journal, other: Path | None) -> Plan:
     if lacking:
         raise InputError(
             *(
-                f"{archive}: the run used {folder / each}, which is gone or has changed, and an archive's own "
-                "copy of code is never run; put the file back, or give --station with a station that names it"
+                f"{archive}: the run used {folder / each}, which is gone or has changed, and an archive's "
+                "own copy of code is never run; put the file back, or give a --station that names it"
                 for each in lacking
             )
         )

@@ -72,7 +72,7 @@ def simulate(
     bench: Path | str | Mapping[str, Any] | None = None,
     out: Path | str | None = None,
 ) -> Simulated:
-    """As `nullpoint run --sim`, silently. `bench` is a file or its tables. With no `out`, nothing is written."""
+    """As `nullpoint run --sim`, silently. `bench` is a file or its tables. Only `out` is written."""
     from .launch import start
     from .results import load_record
 

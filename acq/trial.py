@@ -1,4 +1,4 @@
-"""Do the converters answer as they should? Asked at a low level before a measurement, and then all through it."""
+"""Do the converters answer as they should? Asked first at a low level, and then all through a measurement."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,7 @@ from .ratings import Ratings
 
 _EXPONENTS = (0.9, 2.1)  # from an electronic standard to a multijunction converter
 _BELOW, _ABOVE = 0.5, 1.6  # how far a real converter may be from the `output` on its label
+_HOTTEST = 1.35  # of that `output`: the most that the full level may be expected to give
 _OFFSET = 3e-6  # V, of thermal emfs and the meter's zero
 _STEADY = 0.02  # the change between two polls
 _LONGEST = 90.0  # s, to wait for an output that is still moving
@@ -23,6 +24,11 @@ class Expected(NamedTuple):
     part: float  # of its rating
     least: float
     most: float
+
+
+class Seen(NamedTuple):
+    part: float
+    output: float
 
 
 def _volts(value: float) -> str:
@@ -47,7 +53,9 @@ class Converters:
 
     def outputs(self, readings: Mapping[str, float]) -> dict[str, float]:
         """By standard, from the meters' readings. A differential one needs its partner's."""
-        read = {load.standard: readings[load.voltmeter] for load in self.loads if load.voltmeter in readings}
+        read = {
+            load.standard: readings[load.voltmeter or ""] for load in self.loads if load.voltmeter in readings
+        }
         return {
             load.standard: abs(
                 read[load.standard] + (load.divider * read[load.against] if load.against else 0)
@@ -94,7 +102,7 @@ class Overheating(InstrumentFault):
 
 
 class Trial:
-    """Each source at a fifth of the rating, then one at half of it. Nothing higher is applied until both fit."""
+    """Each source at a fifth of the rating, then one at half. Nothing higher is applied until both fit."""
 
     def __init__(self, converters: Converters, session: Session) -> None:
         self._converters, self._session = converters, session
@@ -113,23 +121,37 @@ class Trial:
             names = filter(None, (load.standard, load.against))
             largest = max(converters.standards[name].output for name in names)
             self._session.instrument(load.voltmeter or "", Voltmeter).configure(largest, 1.0)
-        low = [self._try(feed, 0.2, 0.5) for feed in reversed(feeds)][-1]
+        low = {feed.source: self._try(feed, 0.2, 0.5) for feed in reversed(feeds)}
         high = self._try(feeds[0], 0.5, 0.9)
         self._off()
-        for name, standard in converters.standards.items():
-            (part, output), (higher, more) = low[name], high[name]
-            if higher < 1.5 * part or output < 10 * _OFFSET:
-                continue
-            # The two points give the exponent, which the wide bounds had to leave open.
-            exponent = min(
-                max(math.log(more / output) / math.log(higher / part), _EXPONENTS[0]), _EXPONENTS[1]
+        for name in converters.standards:
+            self._project(
+                name, {source: seen[name] for source, seen in low.items()}, feeds[0].source, high[name]
             )
-            at_rating = more / higher**exponent
-            if not _BELOW * 0.8 <= at_rating / standard.output <= _ABOVE:
+
+    def _project(self, name: str, low: Mapping[str, Seen], first: str, high: Seen) -> None:
+        """Two levels give the exponent, which the wide bounds had to leave open."""
+        standard, base = self._converters.standards[name], low[first]
+        if high.part < 1.5 * base.part or base.output < 10 * _OFFSET:
+            return
+        exponent = math.log(max(high.output, _OFFSET) / base.output) / math.log(high.part / base.part)
+        exponent = min(max(exponent, _EXPONENTS[0]), _EXPONENTS[1])
+        at_rating = high.output / high.part**exponent
+        standards = self._ratings.station.standards
+        full = max(self._circuit.stress(level, standards)[name] for level in self._ratings.largest.values())
+        ratio = at_rating / standard.output
+        if not _BELOW * 0.8 <= ratio <= min(_ABOVE, _HOTTEST / full**exponent):
+            raise Stop(
+                f"{name} gives {_volts(high.output)} at {high.part:.0%} of its rating, and would give about "
+                f"{_volts(at_rating)} at the rating, where the station says {_volts(standard.output)}. "
+                "Check that it is the right converter, on the right meter, and its `rated` and `output`."
+            )
+        for source, seen in low.items():
+            gain = (seen.output / base.output) ** (1 / exponent) * base.part / seen.part
+            if gain > _HOTTEST**0.5:
                 raise Stop(
-                    f"{name} gives {_volts(more)} at {higher:.0%} of its rating, and would give about "
-                    f"{_volts(at_rating)} at the rating, where the station says {_volts(standard.output)}. "
-                    "Check that it is the right converter, on the right meter, and its `rated` and `output`."
+                    f"{name} gets {gain:.2f} times as much from {source} as from {first}, at the same level. "
+                    "Check the sources' loads, and any amplifier. The full level was never applied."
                 )
 
     def _off(self, but: str | None = None) -> None:
@@ -152,8 +174,7 @@ class Trial:
                 return level
         return min(outputs, key=lambda output: abs(output.amplitude))
 
-    def _try(self, feed: Feed, of_rating: float, of_level: float) -> dict[str, tuple[float, float]]:
-        """Gives each converter's part of its rating, and its output."""
+    def _try(self, feed: Feed, of_rating: float, of_level: float) -> dict[str, Seen]:
         session, source = self._session, self._session.instrument(feed.source, Source)
         self._off(but=feed.source)
         level = source.set(self._level(feed, of_rating, of_level))
@@ -161,22 +182,23 @@ class Trial:
             session.instrument(self._circuit.switch, Switch).select(feed.route)
         source.operate()
         session.step("trial", "ac" if level.frequency else "dc+", setting=level.amplitude, source=feed.source)
+        began = session.now()
         source.wait_settled()
         sag = 1.0
         if level.unit == "V":
             load = self._ratings.load("V") + getattr(self._ratings.drivers[feed.source], "resistance", 0.0)
             sag = 1 / (1 + source.series_resistance(level) / load)
         expected = self._converters.expected(level, sag)
-        outputs = self._settled(expected)
+        outputs = self._settled(expected, began)
         source.verify()  # a trip is a fault, and is tried again; it is no evidence against the converter
         if wrong := [name for name, each in expected.items() if not each.least <= outputs[name] <= each.most]:
             raise Stop(self._complaint(wrong, expected, outputs, f"With {level} from {feed.source}"))
-        return {name: (each.part, outputs[name]) for name, each in expected.items()}
+        return {name: Seen(each.part, outputs[name]) for name, each in expected.items()}
 
-    def _settled(self, expected: Mapping[str, Expected]) -> dict[str, float]:
+    def _settled(self, expected: Mapping[str, Expected], began: float) -> dict[str, float]:
         """Polls ever less often, so that a quick converter is quickly done."""
         session, meters = self._session, self._converters.voltmeters
-        began, before = session.now(), None
+        before = None
         while True:
             outputs = self._converters.outputs(dict(zip(meters, session.read(*meters), strict=True)))
             waited = session.now() - began

@@ -34,11 +34,8 @@ def command(
     for name in drivers:
         if name not in safety.failed:
             state = "open" if "switch" in drivers[name].roles() else "in standby"
-            print(
-                plain(
-                    f"{name}: {'unconfirmed, since it cannot be asked' if name in safety.unconfirmed else state}"
-                )
-            )
+            state = "unconfirmed, since it cannot be asked" if name in safety.unconfirmed else state
+            print(plain(f"{name}: {state}"))
     if safety.failed:
         say("\n".join([*(f"error: {problem}" for problem in loaded.problems), safety.alarm()]))
         raise NullpointError(f"not confirmed off: {', '.join(safety.failed)}")

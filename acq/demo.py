@@ -1,0 +1,73 @@
+"""The whole story on the simulated bench: a comparison, a capacitance run and an ac-dc campaign."""
+
+from itertools import count
+from pathlib import Path
+
+from ..analysis.document import Block, Heading, Paragraph, Table
+from ..analysis.evaluate import evaluate
+from ..analysis.render import write_report
+from ..analysis.report import measurement_report, summary
+from ..analysis.rounding import format_pair
+from ..config.quantities import convert, format_quantity
+from .commands.compare import compare
+from .console import duration_text
+from .examples import write_example
+from .simulation import simulate
+from .terminal import print_blocks
+
+
+def demonstrate(folder: Path) -> None:
+    _comparison(_copy("euramet-k12", folder))
+    _measurement("2. Capacitance", _copy("capacitance-meter", folder))
+    place = _copy("acdc", folder)
+    _measurement("3. Ac-dc transfer", place)
+    print_blocks(
+        [Paragraph(f'\nNext, edit the files in {place}, or try: nullpoint watch "{place / "run.h5"}"')]
+    )
+
+
+def _copy(example: str, folder: Path) -> Path:
+    """Into a new folder, so that an earlier demo's archives stay."""
+    names = (folder / (f"{example}-{n}" if n > 1 else example) for n in count(1))
+    place = next(name for name in names if not name.exists())
+    write_example(example, place)
+    return place
+
+
+def _comparison(place: Path) -> None:
+    print_blocks([Heading("1. A published comparison, evaluated from its participants' results")])
+    comparison, document = compare(place / "comparison.toml")
+    write_report(document, place / "report.html")
+    references = next(block for block in document.blocks if isinstance(block, Table))
+    print_blocks([Paragraph(comparison.title), references, Paragraph(f"\nReport:  {place / 'report.html'}")])
+
+
+def _measurement(title: str, place: Path) -> None:
+    print_blocks([Heading(f"{title}, on the simulated bench")])
+    run = simulate(place / "campaign.toml", out=place / "run.h5")
+    if run.error:
+        raise run.error
+    record, evaluation = run.record, evaluate(run.record)
+    write_report(measurement_report(record, evaluation), place / "report.html")
+    [table, *rest] = summary(evaluation)
+    assert isinstance(table, Table)
+    rows: list[list[str]] = []
+    for result in evaluation.results:
+        # Only here, once the results are final, is the simulator asked.
+        truth = run.bench.truth(result.standard, result.level, result.frequency, result.time)
+        value, expanded = format_pair(result.value, result.U)
+        known = "" if truth is None else format_pair(convert(truth, "", result.unit), result.U)[0]
+        point = [result.standard, format_quantity(result.frequency, "Hz"), str(result.count)]
+        rows.append([*point, value, expanded, known])
+    unit = evaluation.results[0].unit
+    header = ["Standard", "Frequency", "n", f"Value ({unit})", f"U ({unit})", f"Simulator's truth ({unit})"]
+    taken = (
+        f"{len(record.readings.value)} readings in {duration_text(record.readings.elapsed[-1])} of bench time"
+    )
+    blocks: list[Block] = [
+        Paragraph(f"{record.setup.campaign.title}: {taken}"),
+        Table(header, rows, table.caption),
+        *rest,
+        Paragraph(f"\nArchive: {place / 'run.h5'}\nReport:  {place / 'report.html'}"),
+    ]
+    print_blocks(blocks)
