@@ -15,6 +15,7 @@ from ..config.budget import Budget
 from ..config.errors import InputError
 from ..config.quantities import format_quantity
 from ..config.recipe import Recipe
+from .acdc_fast import fast_differences
 from .acdc_points import Difference, Measured, counter_readings, measure_differences
 from .budget import budget_terms
 from .document import Block
@@ -42,7 +43,7 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
     for index in indices:
         measure = record.setup.campaign.measure[index]
         assert isinstance(measure, AcDcMeasure)
-        measured = measure_differences(record, index, measure, recipe)
+        measured = (fast_differences if measure.fast else measure_differences)(record, index, measure, recipe)
         parts.append((index, measure, measured))
         results += _results(record, index, measure, measured)
         warnings += measured.warnings

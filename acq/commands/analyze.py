@@ -27,6 +27,9 @@ def command(
     standard: Annotated[str | None, typer.Option(help="Only this standard's results.")] = None,
     since: Annotated[_Date, typer.Option(metavar="DATE", help="Only results from this UTC date on.")] = None,
     until: Annotated[_Date, typer.Option(metavar="DATE", help="Only results up to this UTC date.")] = None,
+    combine: Annotated[
+        bool, typer.Option("--combine", help="One result for each point, with the scatter between days.")
+    ] = False,
 ) -> None:
     """Compute results from the raw readings of finished, killed or running runs."""
     from ...config.recipe import load_recipe
@@ -41,14 +44,15 @@ def command(
             raise InputError(f"{report}: this is the archive itself; choose another name for the report")
     request = Request(load_recipe(recipe) if recipe else None, station, standard, *date_range(since, until))
     plugin_methods(station)  # so that a wrong station is refused once, and not for each archive
-    if len(files) > 1 or files[0].is_dir() or is_pattern(files[0]):
-        _many(files, request, as_json, report)
+    if combine or len(files) > 1 or files[0].is_dir() or is_pattern(files[0]):
+        _many(files, request, as_json, report, combine)
     else:
         _one(files[0], request, as_json, report)
 
 
 def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> None:
     from ...analysis.changes import change_blocks
+    from ...analysis.ladder.comparisons import ladder_hint
     from ...analysis.report import measurement_report, summary
     from ..reanalysis import reanalyse
     from ..results import load_record
@@ -75,14 +79,17 @@ def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> 
             warn(f"{path}: {warning}")
     else:
         print_blocks([*summary(evaluation), *changed])
+        if hint := ladder_hint(record.setup, path):
+            say(hint)
     if report:
         say(f"Wrote {report}")
 
 
-def _many(files: list[Path], request: "Request", as_json: bool, report: Path | None) -> None:
+def _many(files: list[Path], request: "Request", as_json: bool, report: Path | None, combine: bool) -> None:
+    from ..combining import combined
     from ..survey import survey
 
-    found = survey(files, request)
+    found = combined(survey(files, request)) if combine else survey(files, request)
     if report:
         from ...analysis.render import write_report
 
