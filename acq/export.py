@@ -18,6 +18,7 @@ from ..config.tomlfile import files_read, load_toml
 from . import export_tables as tables
 from .export_tables import Run
 from .histories import expand
+from .reanalysis import plugin_methods
 from .results import load_record
 from .sheets import MOST_XLSX_ROWS, Sheet, write_csv, write_xlsx
 
@@ -72,6 +73,7 @@ def _tables(request: Request, first: Sheet, others: Iterable[Sheet]) -> Writer:
 def _readings(request: Request, warnings: list[str]) -> Writer:
     path = request.files[0]
     record = _load(path, warnings)
+    warnings += [f"{path}: {warning}" for warning in record.warnings]
     if request.form == ".xlsx" and (count := len(record.readings.value)) > MOST_XLSX_ROWS:
         raise InputError(
             f"{path}: {count} readings are more than the {MOST_XLSX_ROWS} rows of xlsx; use .csv"
@@ -87,11 +89,7 @@ def _results(request: Request, warnings: list[str]) -> Writer:
             f"{request.recipe}: exclusions number the determinations of one archive; give only that"
         )
     details = load_toml(request.details, CertificateDetails) if request.details else None
-    methods = None
-    if request.station:
-        from .planning import load_station
-
-        methods = load_station(request.station).plugins.methods()
+    methods = plugin_methods(request.station)
     runs: dict[str, Run] = {}
     standards: set[str] = set()
     for path in request.files:
@@ -100,7 +98,10 @@ def _results(request: Request, warnings: list[str]) -> Writer:
             raise InputError(
                 f"{path}: the same run as {runs[record.run].path}, so its results would count twice"
             )
-        evaluation = evaluate(record, recipe, methods)
+        try:
+            evaluation = evaluate(record, recipe, methods)
+        except InputError as error:
+            raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from error
         warnings += [f"{path}: {warning}" for warning in evaluation.warnings]
         standards |= {result.standard for result in evaluation.results}
         chosen = [result for result in evaluation.results if request.standard in (None, result.standard)]

@@ -34,6 +34,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     caption: str = ""
     labels: int = 1
+    totals: int = 0  # so many rows at the foot stand apart from the rest
 
 
 @dataclass(frozen=True)

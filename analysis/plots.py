@@ -43,7 +43,7 @@ _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _settings = threading.Lock()
 
 
-def _without_mathtext(formatter: Any) -> Any:
+def _without_mathtext(formatter: Any, plain: bool) -> Any:
     """Logarithmic axes write their labels as mathtext, which is switched off; spell them in Unicode."""
 
     def spell(label: str) -> str:
@@ -53,7 +53,10 @@ def _without_mathtext(formatter: Any) -> Any:
     written = formatter.format_ticks
 
     def format_ticks(values: Any) -> list[str]:
-        return [spell(label) for label in written(values)]
+        labels = written(values)
+        if plain:
+            return [label and f"{value:g}" for label, value in zip(labels, values, strict=True)]
+        return [spell(label) for label in labels]
 
     return format_ticks
 
@@ -73,8 +76,9 @@ def plot_svg(plot: Plot, number: int = 0) -> str:
         for axis in [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]:
             for formatter in (axis.get_major_formatter(), axis.get_minor_formatter()):
                 if isinstance(formatter, ticker.LogFormatterMathtext):
-                    formatter.format_ticks = _without_mathtext(formatter)
+                    low, high = sorted(axis.get_view_interval())
+                    formatter.format_ticks = _without_mathtext(formatter, low >= 1e-3 and high < 1e4)
         metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
-        figure.savefig(text, format="svg", dpi=200, metadata=metadata)
+        figure.savefig(text, format="svg", dpi=200, metadata=metadata, transparent=True)
     svg = text.getvalue()
     return _NOT_XML.sub("\ufffd", svg[svg.index("<svg") :])

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 
 from ..config.quantities import format_quantity
 from ..config.recipe import Recipe
-from .document import Block, Document, Facts, Heading, Notice, Paragraph, Table
+from .document import Block, Document, Facts, Heading, Notice, Paragraph, Plot, Table
 from .records import Record
 from .report_bench import bench_blocks
 from .report_incidents import incident_blocks
 from .report_room import room_blocks
-from .report_words import UNFINISHED, counted, has_uncertainty, level_of, period_of, span_text
+from .report_words import UNFINISHED, counted, has_uncertainty, level_of, measurand, period_of, span_text
 from .results import Evaluation, Result
 from .rounding import format_dof, format_uncertainty, format_value
 
@@ -19,6 +20,11 @@ _MOST_WARNINGS = 12  # at the head of a report or in the terminal
 _MOST_LISTED_WARNINGS = 200
 _MOST_BUDGETS = 200
 _BUDGET_COLUMNS = 7
+_MOST_DESCRIBED, _MOST_PLOTS, _MOST_ROWS = 400, 40, 200  # of all that the methods describe
+_NO_BUDGET = (
+    "Where the campaign names no budget, the uncertainty holds only what the readings and certificates "
+    "give, and no Type B term of the measuring system itself."
+)
 _COVERAGE = (
     "n determinations count towards each value. u(A) is their Type A standard uncertainty, and u the "
     "combined standard uncertainty, with dof effective degrees of freedom. U = k u is the expanded "
@@ -42,14 +48,15 @@ def measurement_report(
     recipe = recipe or Recipe()
     results, finished = evaluation.results, evaluation.status == "complete"
     blocks: list[Block] = [_heading_facts(record, recipe), *_notices(evaluation, "see All warnings")]
-    blocks += [Heading("Results"), *_results(results, "Results")]
+    meanings = dict.fromkeys(measurand(record, result) for result in results)
+    caption = " ".join(f"{name}: {meaning}." for name, meaning in meanings)
+    blocks += [Heading("Results"), *_results(results, caption, "\n")]
     blocks.append(Paragraph(_COVERAGE if results else "This run has no results."))
     blocks += _budgets(results)
-    for findings in evaluation.findings:
-        described = list(findings.describe())
-        if described and not (isinstance(described[0], Heading) and described[0].level == 1):
-            described.insert(0, Heading("Method"))
-        blocks += described
+    measures = record.setup.campaign.measure
+    if not recipe.budget and any(record.setup.budget_of(measures[each.measure]) is None for each in results):
+        blocks.append(Paragraph(_NO_BUDGET))
+    blocks += _methods(evaluation)
     blocks += room_blocks(record, results) + bench_blocks(record, recipe) + incident_blocks(record, results)
     blocks += _all_warnings(evaluation.warnings) + _recipe(recipe, changes) + _provenance(record)
     title = record.setup.campaign.title
@@ -114,12 +121,14 @@ def result_cells(result: Result) -> list[str]:
     return [*point, str(result.count), _value(result), _uncertainty(result.u_a), *_totals(result)]
 
 
-def _results(results: Sequence[Result], caption: str) -> list[Block]:
+def _results(results: Sequence[Result], caption: str, gap: str = " ") -> list[Block]:
+    """`gap` parts a column's name from its unit."""
     tables: list[Block] = []
     for unit in dict.fromkeys(result.unit for result in results):
         rows = [result_cells(each) for each in results if each.unit == unit]
-        header = ["Standard", "Reference", "Level", "Frequency", "n", f"Value ({unit})", f"u(A) ({unit})"]
-        tables.append(Table([*header, f"u ({unit})", "dof", "k", f"U ({unit})"], rows, caption, labels=2))
+        value, u_a, u, expanded = (f"{name}{gap}({unit})" for name in ("Value", "u(A)", "u", "U"))
+        header = ["Standard", "Reference", "Level", "Frequency", "n", value, u_a, u, "dof", "k", expanded]
+        tables.append(Table(header, rows, caption, labels=2))
     return tables
 
 
@@ -171,7 +180,30 @@ def _budget(points: Sequence[Result]) -> Table:
     subject = first.standard + (f" against {first.reference}" if first.reference else "")
     subject += f" at {level_of(first)}" if one_level else ""
     caption = f"{subject}: each term's standard uncertainty, in {first.unit}"
-    return Table(["Term", "Type", "dof", *columns], rows, caption, labels=2)
+    return Table(["Term", "Type", "dof", *columns], rows, caption, labels=2, totals=len(names))
+
+
+def _methods(evaluation: Evaluation) -> list[Block]:
+    """What each method says of itself, cut short where a long campaign would fill a book."""
+    described = [block for findings in evaluation.findings for block in findings.describe()]
+    blocks: list[Block] = [Heading("Method and plots")] if described else []
+    plots = 0
+    for block in described[:_MOST_DESCRIBED]:
+        plots += isinstance(block, Plot)
+        if isinstance(block, Heading):
+            blocks.append(Heading(block.text, 2))
+        elif isinstance(block, Table) and len(block.rows) > _MOST_ROWS:
+            caption = f"{block.caption} The first {_MOST_ROWS} of {len(block.rows)} rows."
+            blocks.append(replace(block, rows=block.rows[:_MOST_ROWS], caption=caption, totals=0))
+        elif plots <= _MOST_PLOTS or not isinstance(block, Plot):
+            blocks.append(block)
+    rest = described[_MOST_DESCRIBED:]
+    blocks += [block for block in rest if isinstance(block, Notice)][:_MOST_WARNINGS]
+    if rest or plots > _MOST_PLOTS:
+        what = "plots, tables and paragraphs" if rest else "plots"
+        more = len(rest) + max(plots - _MOST_PLOTS, 0)
+        blocks.append(Paragraph(f"To keep this report short, {more} further {what} are left out."))
+    return blocks
 
 
 def _recipe(recipe: Recipe, changes: Sequence[Block]) -> list[Block]:

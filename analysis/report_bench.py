@@ -1,10 +1,12 @@
 """The instruments and standards of a run."""
 
+from ..config.quantities import convert, format_quantity
 from ..config.recipe import Recipe
 from .document import Block, Heading, Table
 from .records import Record
 from .report_words import period_of, utc
 
+_MOST_CERTIFICATES, _MOST_POINTS = 12, 40
 _CANNOT = {
     "identity": "its identity",
     "readback": "that it took its settings",
@@ -31,7 +33,12 @@ def standards_used(record: Record) -> list[str]:
 
 
 def bench_blocks(record: Record, recipe: Recipe) -> list[Block]:
-    tables = [_standards(record, recipe), _instruments(record), _unconfirmed(record)]
+    tables = [
+        _standards(record, recipe),
+        *_certified(record, recipe),
+        _instruments(record),
+        _unconfirmed(record),
+    ]
     return [Heading("Standards and instruments"), *(table for table in tables if table.rows)]
 
 
@@ -48,6 +55,30 @@ def _standards(record: Record, recipe: Recipe) -> Table:
         kind = standard.kind.replace("-", " ")
         rows.append([name, kind, standard.serial or "not given", str(standard.rated), certificate, due])
     return Table(["Standard", "Kind", "Serial", "Rated", "Certificate", "Due"], rows, "Standards", labels=6)
+
+
+def _certified(record: Record, recipe: Recipe) -> list[Table]:
+    """What the results rest on. The station's path to a certificate says nothing of what it held."""
+    certificates = {**record.setup.certificates, **recipe.certificates}
+    tables: list[Table] = []
+    for name in [name for name in standards_used(record) if name in certificates][:_MOST_CERTIFICATES]:
+        certificate = certificates[name]
+        unit, level_unit, points = certificate.unit, certificate.level_unit, certificate.points
+        rows = [
+            [
+                *([format_quantity(point.level or 0.0, level_unit)] if level_unit else []),
+                format_quantity(point.frequency, "Hz"),
+                *(
+                    f"{convert(each, '', unit):.{digits}g}"
+                    for each, digits in ((point.value, 9), (point.u, 3))
+                ),
+            ]
+            for point in points[:_MOST_POINTS]
+        ]
+        header = [*(["Level"] if level_unit else []), "Frequency", f"Value ({unit})", f"u ({unit})"]
+        part = f"; the first {_MOST_POINTS} of its {len(points)} points" * (len(points) > _MOST_POINTS)
+        tables.append(Table(header, rows, f"The certificate of {name}, as it was used{part}", labels=0))
+    return tables
 
 
 def instruments_used(record: Record) -> list[tuple[str, str, str]]:

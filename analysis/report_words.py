@@ -28,8 +28,8 @@ def measurand(record: Record, result: Result) -> tuple[str, str]:
     """What a result's value is: its name, and its definition."""
     measure = record.setup.campaign.measure[result.measure]
     if result.unit.endswith("F/F"):
-        return "Capacitance, relative to nominal", "(C − C_nominal) / C_nominal"
-    meaning = "δ = (Q_ac − Q_dc) / Q_dc, for the same output, where Q_dc is the mean of both polarities"
+        return "Capacitance, relative to nominal", "(C − nominal)/nominal"
+    meaning = "δ = (ac − dc)/dc at equal output, dc being the mean of both polarities"
     if getattr(measure, "bare_difference", False):
         return f"Ac-dc difference, less that of {result.reference}", meaning
     return "Ac-dc difference", meaning

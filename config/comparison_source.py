@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .comparison import ComparisonFile
 from .comparison_names import Names, name_key
 from .errors import InputError, suggest
+from .export_marks import export_marks
 from .quantities import convert, split_quantity
 from .table_cells import ratio_of, tidy_unit
 from .table_layout import Wanted
@@ -33,6 +34,7 @@ class Source:
         self.points = Names(points=True)
         self.warnings: list[str] = []
         self.notes: list[str] = []
+        self.simulated = False  # a table says that it is
         self._unit = None if self.spec.unit is None else tidy_unit(self.spec.unit)
         self._described: list[tuple[Table, Sequence[Place | None]]] = []
 
@@ -67,7 +69,11 @@ class Source:
         return list(found.values())
 
     def table(self, name: str | Path, columns: Wanted) -> Table:
-        return read_table(self.path(name) if isinstance(name, str) else name, columns, self.spec.tables)
+        table = read_table(self.path(name) if isinstance(name, str) else name, columns, self.spec.tables)
+        simulated, warnings = export_marks(table)
+        self.simulated |= simulated
+        self.warnings += warnings
+        return table
 
     def in_unit(self, value: float, unit: str) -> float:
         """Raises ValueError if `unit` does not fit the comparison's."""

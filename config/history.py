@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError
+from .export_marks import export_marks
 from .quantities import convert, format_quantity
 from .table_cells import column_key, is_unit, ratio_of
 from .tables import Table, TableOptions, read_table
@@ -120,6 +121,8 @@ def read_history(
         _conditions(table, conditions),
         {column_key(name): table.text(name, default="") for name in (*_IDENTITIES, *labels)},
     )
+    simulated, warnings = export_marks(table)
+    history = replace(history, warnings=warnings, simulated=simulated)
     table.refuse(dof < 1, "dof", "degrees of freedom must be 1 or more")
     table.refuse(np.abs(values) > 1e60, column, "this number is out of all proportion")
     table.refuse((history.u > 1e60) | (history.u < 1e-60), own, "this number is out of all proportion")
@@ -131,7 +134,9 @@ def read_history(
     if empty := int(np.isnan(values).sum()):
         first = history.places[int(np.argmax(np.isnan(values)))]
         more = f", and so are {empty - 1} more" if empty > 1 else ""
-        history = replace(history, warnings=[f"{first}: this row has no value and is left out{more}"])
+        history = replace(
+            history, warnings=[*warnings, f"{first}: this row has no value and is left out{more}"]
+        )
     return history.take(np.flatnonzero(~np.isnan(values)))
 
 

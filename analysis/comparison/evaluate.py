@@ -52,5 +52,5 @@ def evaluate(source: Source, *, all_methods: bool, load_results: LoadResults | N
         groups=groups,
         closures=triangles,
         warnings=source.all_warnings(),
-        simulated=simulated,
+        simulated=simulated or source.simulated,
     )

@@ -34,6 +34,12 @@
   body
 }
 
+// A line never ends at the stroke of "(µV/V)".
+#let whole-units(body) = {
+  show regex("\(\S{1,12}\)"): box
+  body
+}
+
 #let caption(kind, item, part: "") = text(9.5pt)[#strong[#kind #item.number#part.] #item.caption]
 
 #let grid-of(item) = block(above: 1.3em, below: 1.3em, breakable: item.rows.len() > 15 or item.rows.flatten().any(cell => cell.len() > 60), {
@@ -48,9 +54,10 @@
     inset: (x: 0.4em, y: 0.36em),
     stroke: none,
     fill: (x, y) => if y > 0 and calc.even(y) { rgb("#0b3c6b0d") },
-    table.header(table.hline(stroke: 0.8pt), ..item.header.map(strong), table.hline(stroke: 0.4pt)),
+    table.header(table.hline(stroke: 0.8pt), ..item.header.map(name => strong(whole-units(name))), table.hline(stroke: 0.4pt)),
     ..item.rows.flatten().map(cell => table.cell(breakable: cell.len() > 400, cell)),
     table.hline(stroke: 0.8pt),
+    ..if item.totals > 0 { (table.hline(y: item.rows.len() + 1 - item.totals, stroke: 0.4pt),) },
   )))
 })
 
