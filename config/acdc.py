@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, NamedTuple
 
 from pydantic import Field, field_validator
 
+from .acdc_fast import AUTO, FAST_STEP, Settle, fast_problems, usual_time
 from .certificate import Certificate, Certified
 from .circuit import Circuit, Feed, Load, Output
 from .errors import suggest
@@ -138,7 +139,10 @@ class AcDcMeasure(Measure):
     pattern: str = "ac dc+ ac dc- ac"
     repeats: Annotated[int, Field(ge=1, le=1_000_000)] = 12
     warm_up: Annotated[Seconds, Field(ge=0, le=604800)] = 1800.0
-    settle: Annotated[Seconds, Field(gt=0, le=86400)] = 60.0
+    settle: Settle = 60.0
+    # With settle = "auto": the type A standard uncertainty to reach, and the longest time for one frequency.
+    target: Annotated[Ratio, Field(ge=1e-9, le=1e-3)] | None = None
+    time_limit: Annotated[Seconds, Field(ge=60, le=21600)] = 3600.0
     readings: Annotated[int, Field(ge=1, le=100_000)] = 5
     nplc: Annotated[float, Field(gt=0, le=1000)] = 10.0
     mains: Annotated[Hertz, Field(ge=45, le=65)] = 50.0
@@ -171,6 +175,10 @@ class AcDcMeasure(Measure):
     @property
     def unit(self) -> str:
         return f"µ{self.level.unit}/{self.level.unit}"
+
+    @property
+    def fast(self) -> bool:
+        return self.settle == AUTO
 
     @property
     def arms(self) -> tuple[Arm, Arm]:
@@ -246,7 +254,7 @@ class AcDcMeasure(Measure):
                 for sign in ((1,) if supply.frequency else (1, -1))
             )
         feeds = tuple(Feed(source, route, tuple(each)) for (source, route), each in outputs.items())
-        patience = max(self.step_time, min(self.warm_up, 60.0))
+        patience = max(self.step_time, 60.0 if self.fast else min(self.warm_up, 60.0))
         return Circuit(feeds, self.loads(), self.switch, self.amplifier, self.counter, patience=patience)
 
     def known(self) -> list[Known]:
@@ -282,6 +290,7 @@ class AcDcMeasure(Measure):
     def problems(self, station: Station, certificates: Mapping[str, Certificate]) -> Iterable[Problem]:
         yield from self._arm_problems()
         yield from self._source_problems(station)
+        yield from fast_problems(self, station)
         for known in self.known():
             if known.name in certificates:
                 for at, frequency in enumerate(self.frequencies):
@@ -344,6 +353,8 @@ class AcDcMeasure(Measure):
 
     @property
     def step_time(self) -> float:
+        if self.fast:
+            return FAST_STEP
         return self.settle + self.readings * (0.07 + 3 * self.nplc / self.mains)  # with autozero
 
     def steps_for(self, cycle: tuple[str, ...], determinations: int) -> int:
@@ -352,6 +363,8 @@ class AcDcMeasure(Measure):
         return 3 + shared + determinations * (len(cycle) - shared) if determinations else 0
 
     def duration(self) -> float:
+        if self.fast:
+            return self.warm_up + 8 * FAST_STEP + len(self.frequencies) * usual_time(self)
         steps = self.steps_for(cycle_of(self.pattern), self.repeats)
         if self.reference_frequency is None:
             steps *= len(self.frequencies)

@@ -31,6 +31,12 @@ class AcDcTransfer(Procedure):
     Settings = AcDcMeasure
     settings: AcDcMeasure
 
+    def __new__(cls, settings: AcDcMeasure, session: Session) -> "AcDcTransfer":
+        """With settle = "auto" the outline below stays, and acdc_fast.py says how a point is measured."""
+        from .acdc_fast import FastTransfer
+
+        return super().__new__(FastTransfer if settings.fast and cls is AcDcTransfer else cls)
+
     def __init__(self, settings: AcDcMeasure, session: Session) -> None:
         super().__init__(settings, session)
         self.points = settings.points(session.setup.station)
