@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from ..analysis.records import Record
 from ..config.errors import InputError
 from ..config.setup import Setup
+from .archive_heaps import check_heaps
 from .archive_layout import (
     DTYPES,
     FORMAT,
@@ -61,13 +62,14 @@ class Archive:
     def __init__(self, path: Path, file: Any) -> None:
         self.path, self._file = path, file
         self.changed: list[str] = []
-        labels = dict(file.attrs)
+        labels: dict[str, Any] = {}
+        if "format" in file.attrs:
+            check_heaps(path)
+            labels = dict(file.attrs)
         if str(labels.get("format")) != FORMAT:
-            if "sha256" in labels and "digests" in file:
+            if "sha256" in file.attrs and "digests" in file:
                 raise ValueError("its attribute `format` has changed")
-            raise ForeignFile(
-                f'{path}: an HDF5 file, but not a Nullpoint archive: it has no format = "{FORMAT}"'
-            )
+            raise ForeignFile(f"{path}: an HDF5 file, but not a Nullpoint archive")
         check_version(path, int(labels["format_version"]))
         self.digest = str(labels.pop("sha256"))
         self._digests = {"/digests": self.digest}
@@ -120,15 +122,13 @@ class Archive:
                 raise ValueError(f"/{table}/{name} and /{table}/{names[0]} differ in length")
         return columns
 
-    def _file_names(self) -> list[str]:
+    def file_names(self) -> list[str]:
         names = [name for name in self._digests if name.startswith("/files/") and "@" not in name]
         return sorted(names, key=lambda name: int(name.removeprefix("/files/").partition("-")[0]))
 
     def files(self) -> dict[str, bytes]:
         """Every input, by the path from which it was read."""
-        return {
-            unescape(self._dataset(name).attrs["path"]): self.content(name) for name in self._file_names()
-        }
+        return {unescape(self._dataset(name).attrs["path"]): self.content(name) for name in self.file_names()}
 
     def setup(self) -> Setup:
         try:
@@ -148,8 +148,8 @@ class Archive:
         if self.changed:
             _check_indices(tables)
             warnings = [
-                f"the archive was altered after it was written: {', '.join(self.changed)} no longer "
-                "matches its digest, so these results are not the run's own",
+                f"the archive was altered or damaged after it was written ({', '.join(self.changed)}), "
+                "so these results are not the run's own",
                 *warnings,
             ]
         header = self.header._replace(status=status or self.header.status)
@@ -177,9 +177,9 @@ class Archive:
         problems += [f"/{name} was added" for name in present if f"/{name}" not in known]
         return [f"{name} has changed" for name in self.changed] + problems
 
-    def parts(self) -> tuple[int, int]:
-        """How many readings and stored files there are."""
-        return len(self._dataset("/readings/value")), len(self._file_names())
+    def counts(self) -> dict[str, int]:
+        """The rows in each table."""
+        return {table: len(self._dataset(f"/{table}/{next(iter(names))}")) for table, names in TABLES.items()}
 
 
 def _check_indices(tables: dict[str, Columns]) -> None:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ class StorageError(NullpointError):
 class Column(NamedTuple):
     kind: str  # "float", "integer", "text" or "json"
     description: str
-    unit: str = ""
+    unit: str = "1"  # of a number
 
 
 _UTC = "UTC seconds since 1970-01-01T00:00:00Z"
@@ -118,9 +118,9 @@ def unescape(text: str) -> str:
 
 def _plain(item: object) -> object:
     if isinstance(item, np.generic | np.ndarray):
-        return item.tolist()
+        return cast(Any, item).tolist()
     if isinstance(item, Mapping):
-        return dict(item)  # pyright: ignore[reportUnknownArgumentType, reportUnknownVariableType]
+        return dict(cast(Mapping[str, object], item))
     raise TypeError(f"{item!r} is not a plain JSON value, so it cannot be stored")
 
 

@@ -56,7 +56,8 @@ class _Image:
             packing["shuffle"] = dtype.kind in "fi"
         dataset = self.file.create_dataset(f"{table}/{name}", (rows,), dtype, track_times=False, **packing)
         self.label(
-            dataset, {"description": column.description} | ({"unit": column.unit} if column.unit else {})
+            dataset,
+            {"description": column.description} | ({"units": column.unit} if dtype.kind in "fi" else {}),
         )
         return dataset
 

@@ -115,6 +115,7 @@ class Journal:
         connection.execute("PRAGMA journal_size_limit = 4000000")
         view = self._view()
         self._header, self._rows = view.header, sum(view.counts.values())
+        self._at_opening = (view.header.status, self._rows)
         self.setup, self.files, self.meta = setup or view.setup(), view.files(), view.meta()
         self.simulated, self.last_step = view.header.simulated, view.counts["steps"] - 1
         self._channels = {tuple(each): n for n, each in enumerate(make_channels(view.columns("channels")))}
@@ -157,10 +158,10 @@ class Journal:
     def reopen(cls, archive: Path) -> "Journal":
         """Take up an unfinished run, from its journal, or from the archive if that is all there is."""
         archive = archive_of(archive)
-        found, stored = find_journal(archive), None
+        found, stored, held = find_journal(archive), None, {}
         try:
             with read_archive(archive) as opened:
-                stored = opened.header
+                stored, held = opened.header, opened.counts()
         except InputError as error:
             if not found or (archive.exists() and not isinstance(error, DamagedArchive)):
                 raise
@@ -173,9 +174,11 @@ class Journal:
                 with read_journal(path) as view:
                     if stored and stored.run != view.header.run:
                         raise InputError(f"{archive}: {path} is another run's journal; move one of them away")
-                    stale = stored is not None and _is_behind(view, archive)
-                if stale:
-                    raise InputError(f"{archive}: it holds more than its journal does; move {path} away")
+                    if view.is_behind(held):
+                        raise InputError(
+                            f"{archive}: it holds more than its journal does; put back the journal's "
+                            f"-wal file if there is one, or else move {path} away"
+                        )
             else:
                 with read_archive(archive) as opened:
                     if opened.header.status == "complete":
@@ -389,14 +392,10 @@ class Journal:
         with self._turn:
             if self._checkpoints:
                 self._checkpoints.cancel()
+                if self._header.status == "running":  # a resume that was refused leaves the run as it was
+                    self._end("failed" if self._at_opening == ("failed", self._rows) else "interrupted")
                 self._connection.close()
             if self._lock:
                 self._lock.release()
             self._checkpoints = self._lock = None
             self._closed = True
-
-
-def _is_behind(view: JournalReader, archive: Path) -> bool:
-    with suppress(DamagedArchive), read_archive(archive) as opened:
-        return opened.parts()[0] > view.counts["readings"]
-    return False

@@ -135,6 +135,9 @@ class RunLock:
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise InputError(f"{archive}: this run is still running; stop it first") from None
             raise
+        if not self._path.exists():  # its last holder removed it while we waited
+            self._connection.close()
+            self.__init__(journal, archive)
 
     def release(self) -> None:
         remove(self._path)  # first, or another run could lock a file that is about to vanish

@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import tempfile
 from bisect import bisect_left
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ from .archive_layout import (
 from .journal_files import is_running, sibling, uri
 
 BLOCK = 32768  # rows read at once, and so held as Python objects
+_NO_LOG = "this run was killed, and its log {} is not here: the last readings may be missing"
 
 
 class JournalReader:
@@ -47,9 +48,15 @@ class JournalReader:
         header = Header(**json.loads(stored))
         dead = header.status == "running" and not running
         self.header = header._replace(status="interrupted") if dead else header
+        self.killed = dead  # or else it could not record its end
+        self.warnings: list[str] = []
 
     def _all(self, query: str, *parameters: object) -> list[Any]:
         return self._connection.execute(query, parameters).fetchall()
+
+    def is_behind(self, counts: Mapping[str, int]) -> bool:
+        """Whether an archive with these tables holds more, as when a journal is copied without its log."""
+        return any(rows > self.counts[table] for table, rows in counts.items())
 
     def text(self, key: str) -> str:
         """The JSON of "setup", "meta" or "progress"."""
@@ -125,7 +132,8 @@ class JournalReader:
             first |= {table: self._first_row(table, first_step) for table in ("readings", "events", "room")}
             first |= {"steps": first_step, "room": max(first["room"] - 1, 0)}
         tables = {table: self.columns(table, row) for table, row in first.items()}
-        return make_record(self.header, setup or self.setup(), self.meta(), tables, first_step=first["steps"])
+        known = (self.header, setup or self.setup(), self.meta())
+        return make_record(*known, tables, first_step=first["steps"], warnings=tuple(self.warnings))
 
 
 def _connect(stack: ExitStack, path: Path, options: str) -> sqlite3.Connection:
@@ -158,6 +166,9 @@ def read_journal(journal: Path) -> Generator[JournalReader]:
             running = is_running(journal)
             connection = _open(stack, journal, running)
             check_version(journal, connection.execute("PRAGMA user_version").fetchone()[0])
-            yield JournalReader(connection, running=running)
-    except sqlite3.Error as error:
+            reader = JournalReader(connection, running=running)
+            if reader.killed and not sibling(journal, "wal").exists():
+                reader.warnings.append(_NO_LOG.format(sibling(journal, "wal").name))
+            yield reader
+    except (sqlite3.Error, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{journal}: this journal cannot be read ({error})") from error

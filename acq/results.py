@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ..analysis.evaluate import Method, evaluate
@@ -34,16 +35,20 @@ def load_record(path: StrPath) -> Record:
     journal = find_journal(path)
     if journal is None:
         return _from_archive(path)
-    header, readings = None, 0
+    header, counts, digest = None, {}, ""
     if path.exists():
         with suppress(DamagedArchive), read_archive(path) as archive:
-            header, readings = archive.header, archive.parts()[0]
+            header, counts, digest = archive.header, archive.counts(), archive.digest
     if header and header.status == "complete":
         return _from_archive(path)
     try:
         with read_journal(journal) as view:
-            if header is None or (view.header.run == header.run and view.counts["readings"] >= readings):
-                return view.record()
+            if header is None or (view.header.run == header.run and not view.is_behind(counts)):
+                record = view.record()
+                ended = header and header.status != "running" and record.status in ("failed", "interrupted")
+                if header and ended and view.counts == counts:  # the run's last archive is whole
+                    return replace(record, status=header.status, digest=digest, warnings=())
+                return record
     except InputError as error:
         if header is None:
             raise

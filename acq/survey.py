@@ -21,21 +21,10 @@ from .reanalysis import Request, reanalyse
 from .results import load_record
 from .workers import map_files
 
-_FEW = 20  # archives; fewer are analysed sooner than another process can start
+_FEW, _SMALL = 50, 50_000_000  # archives and bytes; less is analysed sooner than another process can start
 _WORST_FIRST = ("failed", "interrupted", "running", "complete")
-_HEADER = [
-    "Standard",
-    "Reference",
-    "Level",
-    "Frequency",
-    "Time (UTC)",
-    "Archive",
-    "Run",
-    "Unit",
-    "n",
-    "Value",
-]
-_HEADER += ["u(A)", "u", "dof", "k", "U"]
+_LABELS = ("Standard", "Reference", "Level", "Frequency", "Time (UTC)", "Archive", "Run", "Unit")
+_FIGURES = ("n", "Value", "u(A)", "u", "dof", "k", "U")
 
 
 class Row(NamedTuple):
@@ -144,7 +133,8 @@ class Survey:
     def blocks(self) -> list[Block]:
         caption = f"Results of {counted(len(self.entries), 'archive')}"
         caption += f" (INCOMPLETE: {len(self.unread)} more could not be analysed)" * bool(self.unread)
-        blocks: list[Block] = [Table(_HEADER, [row.cells for row in self.rows], caption, labels=8)]
+        cells = [row.cells for row in self.rows]
+        blocks: list[Block] = [Table([*_LABELS, *_FIGURES], cells, caption, labels=len(_LABELS))]
         if self.request.recipe is not None:
             named = ((entry.path, change) for entry in self.entries for change in entry.changes)
             blocks += change_blocks([each._replace(point=f"{path}: {each.point}") for path, each in named])
@@ -184,7 +174,8 @@ def survey(given: Sequence[Path], request: Request) -> Survey:
     if request.recipe and request.recipe.excluded and len(paths) > 1:
         raise InputError("a recipe's exclusions number the determinations of one archive; give only that one")
     job = partial(_analyse, request)
-    found = map_files(job, paths, _lost) if len(paths) > _FEW else list(map(job, paths))
+    worth_it = len(paths) > _FEW or sum(path.stat().st_size for path in paths if path.is_file()) > _SMALL
+    found = map_files(job, paths, _lost) if worth_it else list(map(job, paths))
     passed_over = [entry for entry in found if entry.foreign and entry.path not in given]
     unread = closed + [entry for entry in found if entry.error and entry not in passed_over]
     warnings = [f"{entry.error}; it is left out" for entry in passed_over]

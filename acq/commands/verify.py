@@ -25,9 +25,9 @@ def command(
         try:
             with read_archive(path) as archive:
                 problems = [f"{path}: {problem}" for problem in archive.verify()]
-                readings, stored = (0, 0) if problems else archive.parts()
+                readings = 0 if problems else archive.counts()["readings"]
         except DamagedArchive as error:
-            problems, readings, stored = [str(error)], 0, 0
+            problems = [str(error)]
         except InputError as error:
             if isinstance(error, ForeignFile) and path not in files:
                 warn(f"{error}; it is left out")
@@ -36,7 +36,7 @@ def command(
             continue
         else:
             if not problems:
-                counts = f"{readings} readings and {stored} stored files"
+                counts = f"{readings} readings and {len(archive.file_names())} stored files"
                 print(plain(f"{path}: intact, with {counts}; SHA-256 {archive.digest}"))
                 if archive.header.status != "complete" and find_journal(path):
                     warn(f"{path}: this run is unfinished; its journal has no digests, and is not checked")
