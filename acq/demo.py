@@ -7,7 +7,7 @@ from ..analysis.document import Block, Heading, Paragraph, Table
 from ..analysis.evaluate import evaluate
 from ..analysis.render import write_report
 from ..analysis.report import measurement_report, summary
-from ..analysis.rounding import format_pair
+from ..analysis.rounding import format_pair, format_uncertainty, format_value
 from ..config.quantities import convert, format_quantity
 from .commands.compare import compare
 from .console import duration_text
@@ -55,12 +55,15 @@ def _measurement(title: str, place: Path) -> None:
     for result in evaluation.results:
         # Only here, once the results are final, is the simulator asked.
         truth = run.bench.truth(result.standard, result.level, result.frequency, result.time)
-        value, expanded = format_pair(result.value, result.U)
-        known = "" if truth is None else format_pair(convert(truth, "", result.unit), result.U)[0]
-        point = [result.standard, format_quantity(result.frequency, "Hz"), str(result.count)]
-        rows.append([*point, value, expanded, known])
-    unit = evaluation.results[0].unit
-    header = ["Standard", "Frequency", "n", f"Value ({unit})", f"U ({unit})", f"Simulator's truth ({unit})"]
+        value, u_a = format_pair(result.value, result.u_a)
+        known = "" if truth is None else format_value(convert(truth, "", result.unit), result.u_a)
+        when = f"{(result.time - record.readings.time[0]) / 3600:.1f} h"
+        point = [result.standard, format_quantity(result.frequency, "Hz"), when]
+        rows.append([*point, value, known, u_a, format_uncertainty(result.U)])
+    figures = [
+        f"{name} ({evaluation.results[0].unit})" for name in ("Value", "Simulator's truth", "u(A)", "U")
+    ]
+    header = ["Standard", "Frequency", "After", *figures]
     taken = (
         f"{len(record.readings.value)} readings in {duration_text(record.readings.elapsed[-1])} of bench time"
     )
