@@ -8,6 +8,7 @@ from importlib import import_module
 import numpy as np
 
 from ..config.errors import InputError, suggest
+from ..config.quantities import format_quantity
 from ..config.recipe import Recipe
 from .records import Record
 from .results import Evaluation, Findings, Result
@@ -19,6 +20,9 @@ Method = Callable[[Record, Sequence[int], Recipe], Findings]
 # By sequence: the module whose function `analyse` is the method.
 METHODS = {
     "acdc": "acdc",
+    "acdc-imported": "acdc_steps",
+    "bridge": "bridge",
+    "capacitance": "capacitance",
 }
 
 
@@ -51,7 +55,7 @@ def evaluate(
 
 def _with_recipe(record: Record, recipe: Recipe) -> Record:
     setup = record.setup
-    for name in recipe.certificates.keys() - setup.station.standards.keys():
+    for name in recipe.certificates.keys() - setup.station.standards.keys() - setup.certificates.keys():
         mend = suggest(name, setup.station.standards)
         raise InputError(f'the recipe has a certificate for "{name}", which this run does not know; {mend}')
     if recipe.excluded:
@@ -87,7 +91,7 @@ def _room_warnings(record: Record, results: Sequence[Result]) -> list[str]:
         for result in results:
             values = getattr(record.room, quantity)[_during(record, result)]
             values = values[np.isfinite(values)]
-            point = f"{result.standard} at {result.frequency:g} Hz"
+            point = f"{result.standard} at {format_quantity(result.frequency, 'Hz')}"
             if not len(values):
                 warnings.append(
                     f"{point}: the room's {quantity} was not logged, so its limits are unconfirmed"
