@@ -15,12 +15,13 @@ _LINE_CYCLE = 0.02
 _OVERLOAD = 1e30  # it sends 2E35, far below SCPI's 9.9E37
 # The form of its overload reply, the only one on record. A looser one would pass half a reading.
 _READING = r"[-+]\d{1,4}\.\d{1,9}E[-+]\d\d"
+_POWER_ON = 128  # IEEE 488.2's bit; it wakes on its 1 kV range
 _ERRORS = {
     4: "a query error",
     8: "a device error",
     16: "an execution error",
     32: "an unknown command",
-    128: "that it has been switched off and on",  # IEEE 488.2's bit; it wakes on its 1 kV range
+    _POWER_ON: "that it has been switched off and on",
 }
 
 
@@ -44,6 +45,7 @@ class Fluke8508A(ScpiDriver, Voltmeter):
         super().reset_link()
 
     def prepare(self) -> None:
+        self._full_scale = 0.0
         for command in ("*RST", "*CLS", "TRG_SRCE EXT"):
             self.send(command)
         self.check_errors()
@@ -52,6 +54,8 @@ class Fluke8508A(ScpiDriver, Voltmeter):
         reply = self.ask("*ESR?")
         status = int(self.match(r"\+?\d{1,3}", reply, "a status byte")[0])
         errors = [text + self._code(bit) for bit, text in _ERRORS.items() if status & bit]
+        if status & _POWER_ON:
+            self._full_scale = 0.0  # reading the register clears the bit, but the settings stay lost
         if errors:
             raise InstrumentFault(self.name, f"it reports {' and '.join(errors)}", reply)
 
@@ -76,6 +80,7 @@ class Fluke8508A(ScpiDriver, Voltmeter):
         chosen = next(name for name, full in _FULL_SCALE.items() if abs(largest) <= full)
         quick, normal = _SECONDS[self.settings.resolution]
         fast = nplc * _LINE_CYCLE <= quick
+        self._abandon()
         self.send("TRG_SRCE EXT")
         self.send(f"INPUT {self.settings.terminals.upper()}")
         self.send(
@@ -86,9 +91,16 @@ class Fluke8508A(ScpiDriver, Voltmeter):
         self._full_scale, self._takes = _FULL_SCALE[chosen], quick if fast else normal
         return self._takes
 
-    def start(self) -> None:
+    def _abandon(self) -> None:
+        """A reading that nobody fetched must not pass for a later reply."""
         if self._started:
-            self.receive(self._takes)  # nobody fetched it, and it must not pass for the new one
+            self._started = False
+            self.receive(self._takes)
+
+    def start(self) -> None:
+        self._abandon()
+        if not self._full_scale:
+            raise InstrumentFault(self.name, "it has not been configured, or has lost its settings")
         self.send("X?")
         self._started = True
 

@@ -89,8 +89,18 @@ def test_8508a_errors_and_a_power_cut_are_noticed():
             rig.driver.check_errors()
     rig.driver.configure(0.1, 10)
     rig.strike("power-cycle")
-    with pytest.raises(InstrumentFault, match="off and on"):
-        rig.driver.fetch()
+    for cause in ("off and on", "lost its settings"):
+        with pytest.raises(InstrumentFault, match=cause):
+            rig.driver.fetch()
+
+
+def test_8508a_can_be_configured_over_an_unfetched_reading():
+    rig = joined("fluke-8508a", traits={"noise": "0 V"})
+    rig.driver.configure(0.1, 10)
+    rig.driver.start()
+    rig.driver.configure(1, 10)
+    rig.inputs.volts["it"] = 0.5
+    assert rig.driver.fetch().value == 0.5
 
 
 @pytest.mark.parametrize("reply", [b"relay read 0\n\ron\n\r>", b"relay read 0\r\non\r\n>"])
