@@ -75,7 +75,8 @@ def step_means(
     values, elapsed, time = np.array(columns).transpose(1, 2, 0)
     outputs = np.abs(whole_outputs(values, dividers))
     outputs[outputs == 0] = math.nan
-    return StepMeans(first, outputs, elapsed.mean(axis=1), time.mean(axis=1), np.abs(steps.setting))
+    settings = np.abs(np.nan_to_num(steps.setting, nan=1.0))  # an imported table has none
+    return StepMeans(first, outputs, elapsed.mean(axis=1), time.mean(axis=1), settings)
 
 
 def whole_outputs(read: Floats, dividers: Sequence[float | None]) -> Floats:
@@ -151,7 +152,7 @@ def _cycles(
     times = times - times[:, :1]
     # Ratios to the first step keep every digit.
     inputs = np.log(means.outputs[rows] / means.outputs[rows[:, :1]]) / n
-    asked = np.nan_to_num(np.log(means.settings[rows] / means.settings[rows[:, :1]]))[..., None]
+    asked = np.log(means.settings[rows] / means.settings[rows[:, :1]])[..., None]
     transfer, reversal = weights(times, cycle, order)
     if order and len(rows) > 1 and len(cycle) > 2 and not separates(cycle, order):
         # Within dc+, ac, dc- a slope looks like a reversal error, so the neighbours give the slope.

@@ -19,6 +19,9 @@ from .station import Station
 # The built-in sequences' settings, as "module:class".
 MEASURES = {
     "acdc": "acdc:AcDcMeasure",
+    "acdc-imported": "acdc_steps:ImportedSteps",
+    "bridge": "bridge:BridgeMeasure",
+    "capacitance": "capacitance:CapacitanceMeasure",
 }
 
 

@@ -245,7 +245,13 @@ def rf(tmp_path, bench=None, fails=False, **keys):
     ("level", "flatness"), [("1 V", -0.15), ("1 V", 0.3), ("1.2 V", 0.3), ("1.2 V", -0.1), ("1.2 V", 0.95)]
 )
 def test_the_generator_approaches_from_below(tmp_path, level, flatness):
-    run = rf(tmp_path, {"instruments": {"generator": {"flatness": flatness}}}, level=level)
+    run = rf(
+        tmp_path,
+        {"instruments": {"generator": {"flatness": flatness}}},
+        level=level,
+        frequencies=["1 MHz", "100 MHz"],
+        repeats=2,
+    )
     steps = run.record.steps
     applied = steps.setting[(steps.frequency == 1e8) & (steps.state == "ac")] * (1 + flatness)
     assert applied[0] < applied[-1] or flatness > 0.9
