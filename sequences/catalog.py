@@ -6,6 +6,8 @@ from .session import Procedure
 
 BUILT_IN = {
     "acdc": "acdc:AcDcTransfer",
+    "bridge": "bridge:CoaxialBridge",
+    "capacitance": "capacitance:MeterReadings",
 }
 
 

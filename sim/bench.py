@@ -56,6 +56,10 @@ class Physics:
         """Volts rms at a lock-in's input now, without noise."""
         return 0j
 
+    def detector_noise(self, name: str) -> float:
+        """What the circuit adds to a lock-in's own noise: σ in each component, for 1 s of averaging."""
+        return 0.0
+
     def admittance(self, meter: str, frequency: float, voltage: float) -> complex:
         """Between a capacitance meter's terminals now, without noise."""
         return 0j

@@ -35,7 +35,7 @@ class LowPass:
     """
 
     def __init__(self, noise: float, random: np.random.Generator, now: float) -> None:
-        self._density, self._random = noise, random
+        self.density, self._random = noise, random
         self._time_constant = 0.1
         self._signal, self._noise = [0j], [0j]
         self._signal_time, self._noise_time = now, -math.inf
@@ -51,10 +51,10 @@ class LowPass:
 
     def noise(self, now: float) -> complex:
         span = min((now - self._noise_time) / self._time_constant, 100.0)
-        if span > 1e-12 and self._density:
+        if span > 1e-12 and self.density:
             stages = len(self._noise)
             moments = [_moment(power, span) for power in range(2 * stages - 1)]
-            scale = self._density / math.sqrt(self._time_constant)
+            scale = self.density / math.sqrt(self._time_constant)
             if len(self._draws) < 2 * stages:
                 self._draws = self._random.standard_normal(1024).tolist()
             draws = [complex(self._draws.pop(), self._draws.pop()) for _ in range(stages)]

@@ -38,7 +38,7 @@ def difference_curve(name: str, given: Curve | None, size: float = 1.0) -> Calla
     return curve
 
 
-def _certified(certificate: Certificate, frequency: float, level: float) -> float:
+def certified_value(certificate: Certificate, frequency: float, level: float) -> float:
     """Interpolated as the analysis does it. Beyond the certificate, the value at its edge."""
     points = certificate.points
     levels = [point.level or level for point in points]
@@ -67,7 +67,7 @@ class Resistor:
         """δ = (ac - dc)/dc at equal output, with `volts` across it."""
         if certificate := self._certificate:
             level = volts / self.resistance if certificate.level_unit == "A" else volts
-            value = _certified(certificate, frequency, level)
+            value = certified_value(certificate, frequency, level)
         else:
             value = self._curve(frequency)
         return value + self.traits.level_dependence * (volts / self.rated_volts) ** 2

@@ -91,6 +91,7 @@ class _LockIn(Instrument):
 
     def sample(self) -> complex:
         self.bench.physics.advance()
+        self.filter.density = math.hypot(self.traits.noise, self.bench.physics.detector_noise(self.name))
         output = self._follow() + self.filter.noise(self.clock.now())
         self.status |= self._suffering | self.overloads(self._input, output)
         self._suffering = 0
