@@ -44,6 +44,8 @@ class Adapter:
     def read(self, link: "PrologixLink", end: bytes, deadline: float) -> bytes | None:
         """One attempt, of at most the adapter's wait. The bus is free for others between attempts."""
         with self._turn(link):
+            if link.cut_off:
+                raise LinkError("it failed in the middle of a reply")
             if self._just_read:  # a further line of the last message may be on its way, unasked
                 self._just_read = False
                 self._collect()
@@ -64,9 +66,10 @@ class Adapter:
     def clear(self, link: "PrologixLink") -> None:
         with self._turn(link):
             self._finish_reading()
-            self._stream.write(b"++clr\n")
+            # The fault may have been the adapter's own restart, which loses its settings.
+            self._stream.write(_SETUP + b"++addr %d\n++clr\n" % link.address)
             self._mark()
-            link.arrived.data, self._just_read = b"", False
+            link.arrived.data, link.cut_off, self._just_read = b"", False, False
 
     def leave(self, link: "PrologixLink") -> None:
         with self._lock:
@@ -90,6 +93,8 @@ class Adapter:
                 self._addressed, self._just_read = link, False
             yield
         except BaseException as error:
+            if self._addressed and self._addressed is not link:
+                self._addressed.cut_off |= bool(self._reading_until or self._addressed.arrived.data.strip())
             self._close()  # also after Ctrl-C: nothing is known of what it will send next
             if isinstance(error, LinkError):
                 cause = "it does not answer" if isinstance(error, LinkTimeout) else error
@@ -151,6 +156,7 @@ class PrologixLink:
     def __init__(self, adapter: Adapter, address: int) -> None:
         self._adapter, self.address = adapter, address
         self.arrived = Arrived()
+        self.cut_off = False  # the adapter failed in another's turn, with a reply of this one's under way
 
     def write(self, data: bytes) -> None:
         self._adapter.write(self, data)

@@ -61,6 +61,7 @@ class Server:
             self.close()
             raise
         self._devices = {outlet: self._device(names) for outlet, names in self._outlets.items()}
+        self._switches = [name for name in simulators if hasattr(instruments[name], "routes")]
         self.rack.bench.observers.append(self._note_state)
 
     def serve(self, log: TextIO | None = None) -> None:
@@ -153,7 +154,7 @@ class Server:
         state = {
             "sources": sources,
             "amplifiers": {name: bool(gain) for name, gain in bench.gains.items()},
-            "routes": {name: sorted(made) for name, made in bench.routes.items()},
+            "routes": {name: sorted(bench.routes.get(name, ())) for name in self._switches},
             "harm": list(bench.harm),
         }
         if state != self._state:

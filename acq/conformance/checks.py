@@ -155,7 +155,7 @@ class _Suite:
 
     def _with_reply(self, exchange: Exchange, damaged: bytes) -> None:
         duties = self._fresh()
-        duties.rig.spoil = lambda index, text: damaged if index == exchange.index else text
+        duties.rig.spoil = lambda index, text: damaged if index == exchange.number else text
         with _when(f"{exchange.command!r} is answered by {damaged!r}"), suppress(InstrumentFault):
             self._whole_job(duties)
 
@@ -180,7 +180,7 @@ class _Suite:
         for exchange in self._replies:
             for kind in ("dead", "late-reply", "split-reply"):
                 with _when(f'the fault "{kind}" strikes the reply to {exchange.command!r}'):
-                    self._survive(kind, exchange.index)
+                    self._survive(kind, exchange.number)
 
     def _survive(self, kind: str, at: int) -> None:
         duties = self._fresh()
@@ -236,6 +236,6 @@ class _Suite:
         clean.make_safe()
         for exchange in _distinct(clean.rig.writes[begun:]):
             duties = self._fresh()
-            duties.rig.ignores = exchange.index.__eq__
+            duties.rig.ignores = exchange.number.__eq__
             with _when(f"it ignores {exchange.command!r}"), suppress(InstrumentFault):
                 self._whole_job(duties)

@@ -140,7 +140,7 @@ class SwitchDuties(Duties):
         expect(len(routes) > 1, "give it two routes or more, so that a change can be checked")
         for route in (*routes[:3], routes[0]):
             rig.driver.select(route)
-            expect(rig.routes() == {route}, f"`select` of {route!r} makes {sorted(rig.routes())}")
+            expect(rig.routes() == frozenset({route}), f"`select` of {route!r} makes {sorted(rig.routes())}")
             rig.driver.verify(route)
 
     def make_safe(self) -> None:

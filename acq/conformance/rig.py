@@ -79,7 +79,7 @@ class Signals(Physics):
 
 
 class Exchange(NamedTuple):
-    index: int  # of the read, or of the write if there is no reply
+    number: int  # of the read, or of the write if there is no reply
     command: bytes
     reply: bytes = b""
 
