@@ -140,14 +140,15 @@ class BridgePhysics(Physics):
         def turned(size: float) -> complex:
             return cmath.rect(size, random.uniform(0, math.tau))
 
-        gain = turned(front.sensitivity * 1e6 * (1 + traits.sensitivity_spread * random.uniform(-1, 1)))
-        offset, effect = turned(front.offset), traits.auxiliary_effect
+        amplified = 1 + traits.gain_spread * random.uniform(-1, 1)
+        gain, offset = turned(front.sensitivity * 1e6 * amplified), turned(front.offset * amplified)
+        effect = traits.auxiliary_effect
         auxiliaries = {
             name: _Auxiliary(*map(turned, (0.5, effect, traits.auxiliary_loop / effect, _AUXILIARY_GAIN)))
             for name, *_ in circuit.auxiliaries
         }
         error = 0j if balance.ratio == 1 and balance.reverse else self.ratio_error(balance.bridge)
-        return _Wiring(gain, front.noise, offset, error, auxiliaries)
+        return _Wiring(gain, front.noise * amplified, offset, error, auxiliaries)
 
     def _frequency(self, circuit: BridgeCircuit) -> float:
         source = circuit.feeds[0].source

@@ -40,7 +40,7 @@ class BridgeTraits(Model):
     sensitivity: Size | None = None  # for an imbalance of 1e-6
     noise: Size | None = None  # in each component, for 1 s of averaging
     offset: Size | None = None
-    sensitivity_spread: Annotated[Ratio, Field(ge=0, lt=1)] = 0.3  # half-width; the phase is any
+    gain_spread: Annotated[Ratio, Field(ge=0, lt=1)] = 0.3  # half-width, on all three; the phase is any
     ratio_error: Small | None = None  # by default, drawn about what the campaign states
     ratio_error_quadrature: Small | None = None
     asymmetry: Small = 2e-7  # the error that reversal takes out
