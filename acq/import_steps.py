@@ -16,6 +16,7 @@ from ..config.budget import load_budget
 from ..config.campaign import Campaign
 from ..config.certificate import load_certificate
 from ..config.errors import InputError
+from ..config.import_columns import require_zone
 from ..config.quantities import format_quantity
 from ..config.setup import Setup
 from ..config.station import Station
@@ -39,6 +40,7 @@ def import_steps(source: Path, file: TomlFile, out: Path, options: TableOptions 
         table = read_table(source, named + measure.reference.columns + measure.test.columns, options)
         setup = _setup(mapping, file.path.parent, source)
     times = table.dates(measure.time)
+    require_zone(table, measure.time)
     steps = _steps(table, measure, times)
     arms = [(arm.standard, _outputs(table, arm.columns, measure.output_unit)) for arm in measure.arms]
     found = _patterns(steps, measure.pattern) if measure.pattern else _against_reference(steps, measure)
@@ -46,8 +48,6 @@ def import_steps(source: Path, file: TomlFile, out: Path, options: TableOptions 
     if not determinations:
         raise table.error(None, None, _nothing_found(measure))
     warnings: list[str] = []
-    if not table.has_zone(measure.time):
-        warnings.append(f"the times of {source.name} state no zone, and are taken as UTC")
     used = {step for each in determinations for step in each}
     if unused := [step for at, step in enumerate(steps) if at not in used]:
         line = table.lines[unused[0].rows[0]]

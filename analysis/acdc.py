@@ -49,6 +49,8 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         warnings += measured.warnings
         warnings += (f"{measure.test.name} at {text}" for text in _cautions(record, index, measure, measured))
 
+    warnings += _counted_twice(record, indices)
+
     def describe() -> Sequence[Block]:
         from .acdc_report import describe_transfers
 
@@ -194,6 +196,14 @@ def _cautions(record: Record, index: int, measure: AcDcMeasure, measured: Measur
         if len(off := counted[np.abs(counted / point.frequency - 1) > FREQUENCY_TOLERANCE]):
             yield f"{at}: the counter read {format_quantity(float(off[-1]), 'Hz', 6)}, more than 1 % away"
         yield from point_cautions(point, record.status == "running")
+
+
+def _counted_twice(record: Record, indices: Sequence[int]) -> Iterator[str]:
+    for index in indices:
+        budget = record.setup.budget_of(record.setup.campaign.measure[index])
+        for term in budget.terms if budget else ():
+            if term.name.casefold().startswith(("repeatability", "certificate of", "exponent of")):
+                yield f'the analysis adds a line like the budget\'s "{term.label}" itself, so it may count twice'
 
 
 def point_cautions(point: Difference, running: bool = False) -> Iterator[str]:

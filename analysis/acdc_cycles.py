@@ -57,7 +57,7 @@ def weights(times: Floats, cycle: tuple[str, ...], order: int = 1) -> Weights:
     offsets = {state: fitted[:, place] for place, state in enumerate(dict.fromkeys(cycle))}
     ac = offsets.pop("ac")
     reversal = offsets["dc+"] - offsets["dc-"] if "dc+" in offsets else np.zeros_like(ac)
-    return Weights(ac - np.mean(list(offsets.values()), axis=0), reversal)
+    return Weights(ac - np.mean(list(offsets.values()), axis=0), reversal.astype(np.float64))
 
 
 def exponent_of(times: Floats, settings: Floats, outputs: Floats) -> Exponent:

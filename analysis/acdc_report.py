@@ -94,11 +94,10 @@ def _arrivals(record: Record, index: int) -> Iterator[Table]:
     rows: list[list[str]] = []
     for note in record.notes("arrival", index):
         own = record.readings.step == note.data["steps"][0]
+        channels: list[int] = record.readings.channel[own].tolist()
         answers = {
             record.channels[channel].quantity: format_quantity(value, "Ω", 5)
-            for channel, value in zip(
-                record.readings.channel[own].tolist(), record.readings.value[own].tolist(), strict=True
-            )
+            for channel, value in zip(channels, record.readings.value[own].tolist(), strict=True)
         }
         verdict = f"failed: {note.data['failed']}" if note.data["failed"] else "passed"
         rows.append([note.data["standard"], *(answers.get(each, "") for each in _ARRIVAL), verdict])
@@ -114,7 +113,10 @@ def _exponents(measure: AcDcMeasure, measured: Measured) -> Table:
         [arm.standard, *format_pair(each.value, each.u), format_dof(each.dof)]
         for arm, each in zip(measure.arms, measured.exponents, strict=True)
     ]
-    return Table(["Converter", "n", "u", "dof"], rows, "Measured exponents, in E = k·Uⁿ.")
+    caption = "Measured exponents, in E = k·Uⁿ."
+    if not measured.method:
+        caption += " They hold at the steps' own wait, where a slow tail leaves them below the steady values."
+    return Table(["Converter", "n", "u", "dof"], rows, caption)
 
 
 def _points(measure: AcDcMeasure, measured: Measured, results: Sequence[Result]) -> Table:

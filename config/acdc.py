@@ -26,6 +26,8 @@ _LONGEST_PATTERN = 25
 _CALIBRATORS_END = 1.2e6  # Hz; a source that goes higher is a generator
 
 Frequency = Annotated[Hertz, Field(gt=0)]
+_Converter = Annotated[str, standard("thermal-converter")]
+_Shunt = Annotated[str, standard("shunt")]
 
 
 def cycle_of(pattern: str) -> tuple[str, ...]:
@@ -53,9 +55,9 @@ def cycle_of(pattern: str) -> tuple[str, ...]:
 class Arm(Model):
     """One side of the comparison."""
 
-    standard: Annotated[str, standard("thermal-converter")]
+    standard: _Converter
     voltmeter: Annotated[str, instrument("voltmeter")]
-    shunt: Annotated[str, standard("shunt")] | None = None
+    shunt: _Shunt | None = None
     as_pair: bool = False  # shunt and converter count as one standard, under the shunt's name
     # Differential reading: the voltmeter sees this output less `divider` times the other arm's.
     divider: Annotated[float, Field(gt=0, le=1)] | None = None
@@ -148,7 +150,7 @@ class AcDcMeasure(Measure):
     mains: Annotated[Hertz, Field(ge=45, le=65)] = 50.0
     match_within: Annotated[Ratio, Field(ge=1e-7, le=0.01)] = 100e-6
     bare_difference: bool = False  # report test less reference, and use no certificate
-    arrival_checks: list[Annotated[str, standard("thermal-converter")]] = Field(default_factory=list[str])
+    arrival_checks: list[_Converter] = Field(default_factory=list[str])
     # Radio frequency, in two steps: each frequency against this one, and this one against dc.
     reference_frequency: Frequency | None = None
     rf_source: Annotated[str, instrument("source")] | None = None

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..analysis.acdc_cycles import Exponent, exponent_of
 from ..config.acdc import EXPONENT_STEPS, AcDcMeasure, Point
+from ..config.circuit import Circuit
 from ..config.measure import Problem
 from ..config.setup import Setup
 from ..drivers.roles import Voltmeter
 from .acdc_arrival import check_on_arrival
 from .acdc_bench import Step, TransferBench
-from .acdc_matching import Comparison, compare, trim
+from .acdc_matching import Comparison, compare, range_changes, trim
 from .acdc_meters import largest_reading
 from .session import Procedure, Session, Stop
 
@@ -61,15 +62,18 @@ class AcDcTransfer(Procedure):
             meter, largest = instruments.get(arm.voltmeter), largest_reading(settings, setup.station, arm)
             if isinstance(meter, Voltmeter) and (cause := meter.refusal(largest, settings.nplc)):
                 yield ("nplc",), f"{arm.voltmeter}: {cause}"
+        yield from range_changes(settings, setup.station, instruments)
 
     def run(self) -> None:
         for name in self.settings.arrival_checks:
             check_on_arrival(self.session, name)
-        circuits, connected = self.settings.circuits(self.session.setup.station), None
+        circuits = self.settings.circuits(self.session.setup.station)
+        connected: Circuit | None = None
         for point in [each for each in self.points if self.missing(each)]:
             circuit = circuits[-1] if point.base.frequency else circuits[0]
-            if circuit is not connected:
-                self.session.connect(connected := circuit)
+            if circuit != connected:
+                self.session.connect(circuit)
+                connected = circuit
                 self.bench = TransferBench(self.settings, self.session, point)
                 self.warm_up(self.settings.warm_up)
                 self.measure_exponents()

@@ -7,7 +7,7 @@ from .session import Session, Stop
 
 LEAST_INSULATION = 100e6  # Ω
 _HEATER_DOUBTFUL, _HEATER_WRONG = 0.05, 0.25  # relative to the station's value
-_OVERRANGE = "If the meter is over range, type the top of its range."
+_OVERRANGE = "If the meter is over range, type the most that it can read."
 _QUESTIONS = {
     "heater resistance": "Measure the heater resistance of {}, with a test current well below its rating.",
     "thermocouple resistance": "Measure the resistance of the output of {}, with 0.1 mA at most.",

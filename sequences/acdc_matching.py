@@ -1,12 +1,17 @@
 """Making ac and its base give the same output, within what the sources and ratings allow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.acdc_cycles import Exponent, weights
+from ..config.acdc import EXPONENT_STEPS, AcDcMeasure
+from ..config.circuit import Circuit, Output
+from ..config.measure import Problem
+from ..config.station import Station
+from ..drivers.roles import Source
 from .acdc_bench import Step, TransferBench
 from .session import Stop
 
@@ -29,6 +34,26 @@ def compare(steps: Sequence[Step], exponents: Sequence[Exponent]) -> Comparison:
     inputs = np.log([step.outputs for step in steps]) / [each.value for each in exponents]
     reference, test = (shares @ inputs).tolist()
     return Comparison(test, reference - test, test - float(shares @ np.log([step.setting for step in steps])))
+
+
+def range_changes(
+    settings: AcDcMeasure, station: Station, instruments: Mapping[str, object]
+) -> Iterator[Problem]:
+    """A source whose output resistance changes just at the level makes a small step into a large one."""
+    if settings.level.unit != "V":
+        return
+    load = Circuit((), settings.loads()).resistance("V", station.standards)
+    point = settings.points(station)[0]
+    for supply in (point.base, point.ac):
+        if isinstance(source := instruments.get(supply.source), Source):
+            low, high = (
+                source.series_resistance(Output(settings.level.value * part, "V", supply.frequency))
+                for part in (min(EXPONENT_STEPS) - 0.001, 1.002)
+            )
+            if abs(high - low) > 1e-4 * load:
+                cause = f"{supply.source} changes range at this level, and with it its output resistance"
+                yield ("level",), f"{cause}; choose a level at least 1 % away"
+                return
 
 
 def trim(bench: TransferBench, seen: Comparison, ac_setting: float) -> bool:

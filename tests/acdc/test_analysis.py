@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from transfers import Run, campaign, quiet
+from transfers import EXAMPLES, Run, campaign, quiet
 
 from nullpoint.acq.results import load_record
 from nullpoint.analysis.acdc_cycles import exponent_of, scatter_of_mean, weights
@@ -96,6 +96,11 @@ def test_another_certificate_and_a_budget(run, tmp_path):
     table.write_text("frequency,value (µV/V),u (µV/V)\n1 kHz,10.4,3\n20 kHz,0,3\n", "utf-8")
     with pytest.raises(InputError, match="never extrapolated"):
         evaluate(run.record, Recipe({"PMJTC-1": load_certificate(table)}))
+
+
+def test_a_budget_that_repeats_the_repeatability_is_pointed_out(run):
+    (warning,) = evaluate(run.record, Recipe(budget=load_budget(EXAMPLES / "budget/acdc.toml"))).warnings
+    assert '"Repeatability" itself, so it may count twice' in warning
 
 
 def test_a_stray_determination_is_pointed_out_and_can_be_excluded(run):

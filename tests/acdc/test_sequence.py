@@ -296,6 +296,7 @@ def test_a_shunt_and_its_converter_as_one_standard(tmp_path):
         ({"frequencies": ["1.1 MHz"]}, "never extrapolated"),
         ({"frequencies": ["1 kHz", "1000 Hz"]}, "listed twice"),
         ({"level": "1.51 V"}, "rating"),
+        ({"level": "220 mV"}, "changes range"),
         ({"switch": None}, "need a switch"),
         ({"nplc": 7}, "meter_ref"),
         ({"test": {"voltmeter": "meter_ref"}}, "each side needs its own"),
