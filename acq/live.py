@@ -1,10 +1,12 @@
 """The live page of `run --watch`, in a process that the run never waits for."""
 
 import os
+import socket
 import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from ..config.errors import NullpointError
@@ -12,7 +14,6 @@ from .terminal import say, warn
 
 _LAST_LOOK = 15.0  # s that an open page is given to fetch the run's end
 _WATCHED = 70.0  # s; a browser lets a hidden tab ask once a minute
-_FIRST_LOOK = 5.0  # s, for a browser that has only just been opened
 
 # A page's process ends when its standard input closes, so these must stay open for as long as the run lives.
 _pages: list[subprocess.Popen[bytes]] = []
@@ -32,36 +33,64 @@ def start_watch(archive: Path) -> subprocess.Popen[bytes]:
     return page
 
 
-def _accompany(archive: Path) -> None:
+def listen(port: int) -> socket.socket:
+    """On this computer only. Port 0 is any free one."""
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        cause = str(error.strerror).partition(" (while")[0]
+        raise NullpointError(
+            f"port {port} cannot be used: {cause}; choose another, or leave --port out"
+        ) from None
+
+
+def address_of(listener: socket.socket) -> str:
+    return f"http://127.0.0.1:{listener.getsockname()[1]}/"
+
+
+def open_browser(address: str) -> bool:
+    """Only where there is a display with a person at it: a script that starts the page wants no window."""
+    import webbrowser
+
+    def browse() -> None:
+        with suppress(webbrowser.Error, OSError):  # the address has been printed
+            webbrowser.open(address)
+
+    display = sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+    if wanted := bool(display and sys.stderr and sys.stderr.isatty()):
+        threading.Thread(target=browse, daemon=True).start()
+    return wanted
+
+
+def _accompany(archive: Path, listener: socket.socket) -> None:
+    # Before the slow imports: a browser that comes early just waits for its answer.
+    below_progress = "\n" if sys.stderr and sys.stderr.isatty() else ""
+    say(f"{below_progress}Live page: {address_of(listener)}")
+    expected = open_browser(address_of(listener))
     if sys.platform != "win32":
         os.nice(5)
     from .live_server import serve
     from .live_state import LiveState
 
-    state = LiveState(archive)
-    began = time.monotonic()
+    state, began = LiveState(archive), time.monotonic()
 
     def end_with_the_run() -> None:
         while os.read(0, 1024):
             pass
         ended = time.monotonic()
-        while sys.stderr.isatty() and state.asked < began and time.monotonic() < began + _FIRST_LOOK:
-            time.sleep(0.1)
-        while state.asked > ended - _WATCHED and time.monotonic() < ended + _LAST_LOOK:
-            if state.concluded:
-                time.sleep(0.5)  # for that answer to leave
+        while time.monotonic() < ended + _LAST_LOOK and not state.concluded:
+            if not (state.asked > ended - _WATCHED or (expected and began > ended - _WATCHED)):
                 break
             time.sleep(0.1)
+        time.sleep(0.5 if state.concluded else 0)  # for that answer to leave
         os._exit(0)  # it has written nothing, and the server's loop has no other way out
 
     threading.Thread(target=end_with_the_run, daemon=True).start()
-    serve(
-        state, 0, lambda text: say(f"\n{text}" if sys.stderr.isatty() else text)
-    )  # below the run's progress
+    serve(state, listener)
 
 
 if __name__ == "__main__":
     try:
-        _accompany(Path(sys.argv[1]))
+        _accompany(Path(sys.argv[1]), listen(0))
     except (NullpointError, OSError, ImportError) as error:
         warn(f"the live page has stopped, and the run goes on without it: {error}")

@@ -51,6 +51,8 @@ def _chart(title: str, note: str, y_label: str, series: Sequence[Chart], **other
 def _prefixed(values: Floats, unit: str) -> tuple[float, str]:
     """The factor and the unit that suit the largest value."""
     largest = float(np.abs(values).max(initial=0.0))
+    if unit in ("", "1"):
+        return (1e6, "× 10⁻⁶") if largest < 1e-2 else (1.0, "")
     if not (largest and unit in ("V", "A", "F", "S", "Hz", "Ω")):
         return 1.0, unit
     number, prefixed = format_quantity(largest, unit).split(" ")

@@ -2,21 +2,13 @@
 
 import json
 import logging
-import os
 import socket
-import sys
-import threading
-import webbrowser
-from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 import waitress
 from flask import Flask, Response, abort, request
 
-from ..config.errors import NullpointError
 from .live_state import LiveState
-from .terminal import say
 
 _PAGE = Path(__file__).parent / "templates" / "live"
 # Stated here, since Windows takes them from a registry in which ".js" is often plain text.
@@ -58,35 +50,8 @@ def application(state: LiveState) -> Flask:
     return app
 
 
-def _has_display() -> bool:
-    """And a person at it: a script that starts the page wants no window."""
-    graphical = (
-        sys.platform in ("win32", "darwin") or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    )
-    return bool(graphical and sys.stderr and sys.stderr.isatty())
-
-
-def _browse(address: str) -> None:
-    with suppress(webbrowser.Error, OSError):  # the address has been printed
-        webbrowser.open(address)
-
-
-def serve(state: LiveState, port: int, announce: Callable[[str], object] = say) -> None:
-    """Until Ctrl-C. Port 0 is any free one."""
-    try:
-        listener = socket.create_server(("127.0.0.1", port))
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and sys.platform != "win32" else error
-        raise NullpointError(
-            f"port {port} cannot be used: {cause}; choose another, or leave --port out"
-        ) from None
-    logging.getLogger("waitress").setLevel(
-        logging.ERROR
-    )  # its notes on queues would land in the run's console
-    with listener:
-        server = waitress.create_server(application(state), sockets=[listener], max_request_body_size=1024)
-        address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
-        announce(f"Live page: {address}")
-        if _has_display():
-            threading.Thread(target=_browse, args=(address,), daemon=True).start()
-        server.run()
+def serve(state: LiveState, listener: socket.socket) -> None:
+    """Until Ctrl-C."""
+    # Its notes on queues would land in the run's console.
+    logging.getLogger("waitress").setLevel(logging.ERROR)
+    waitress.create_server(application(state), sockets=[listener], max_request_body_size=1024).run()

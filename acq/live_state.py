@@ -23,7 +23,21 @@ from .live_follower import Follower
 _REST = 10  # times its own duration, between two analyses: the bench's computer has better things to do
 _MOST_WARNINGS = 50
 _MOST_RESULTS = 500
-_HEADER = ["Standard", "Reference", "Level", "Frequency", "n", "Value", "u(A)", "u", "dof", "k", "U", "Unit"]
+_HEADER = [
+    "Standard",
+    "Reference",
+    "Level",
+    "Frequency",
+    "n",
+    "Value",
+    "u(A)",
+    "u",
+    "dof",
+    "k",
+    "U",
+    "Unit",
+    "Time (UTC)",
+]
 
 
 class _Analysis(NamedTuple):
@@ -102,7 +116,7 @@ class LiveState:
             evaluation = evaluate(record, methods=plugins)
             latest = list(enumerate(evaluation.results))[-_MOST_RESULTS:]
             rows: list[dict[str, object]] = [
-                {"point": n, "cells": [*result_cells(r), r.unit]} for n, r in latest
+                {"point": n, "cells": [*result_cells(r), r.unit, time_text(r.time)]} for n, r in latest
             ]
             self._analysis = _Analysis(of, evaluation.results, rows, evaluation.warnings)
         except Exception as error:  # the readings and the room are still worth showing

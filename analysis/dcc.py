@@ -9,7 +9,7 @@ from ..config.dcc import CertificateDetails, Party
 from ..config.recipe import Recipe
 from .document import Paragraph
 from .records import Record
-from .report_bench import instruments_used, standards_used
+from .report_bench import instruments_used, kind_of, standards_used
 from .report_words import UNFINISHED, has_uncertainty, level_unit, measurand, point_of, utc
 from .results import Evaluation, Result
 from .rounding import decimal_places
@@ -149,9 +149,7 @@ def _standard(element: Element, record: Record, name: str, certificate: str | No
     standard = record.setup.station.standards.get(name)
     _say(element, "name", name)
     if standard:
-        _say(
-            element, "description", f"{standard.kind.replace('-', ' ').capitalize()}, rated {standard.rated}"
-        )
+        _say(element, "description", f"{kind_of(standard)}, rated {standard.rated}")
     entries = [
         ("calibrationLaboratory", name.strip() or _NOT_STATED, "Name in the station"),
         ("manufacturer", standard.serial if standard else None, "Serial number"),

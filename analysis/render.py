@@ -110,7 +110,8 @@ def _ems(text: str) -> float:
 def _column_width(name: str, cells: Sequence[str]) -> float:
     """In em. A header breaks between its words, and so does a long cell."""
     lines = {line for cell in cells for line in cell.split("\n")}
-    widths = [_ems(line[:_WRAP_AT]) for line in lines] + [1.1 * _ems(w[:_WRAP_AT]) for w in name.split()]
+    words = re.split(r"(?<![0-9]) |\n", name)  # but not between a number and its unit
+    widths = [_ems(line[:_WRAP_AT]) for line in lines] + [1.15 * _ems(word[:_WRAP_AT]) for word in words]
     return max(widths, default=0.0) + _PADDING
 
 
@@ -133,10 +134,14 @@ def _panels(table: dict[str, Any]) -> Iterator[dict[str, Any]]:
         groups[-1].append(column)
     for part, group in enumerate(groups, 1):
         columns = [*range(repeated), *group]
+        # Columns of sentences take what width is left, so that they wrap less.
+        wanted = {n: max((_ems(row[n]) for row in rows), default=0.0) + _PADDING - widths[n] for n in columns}
+        wanted = {n: more for n, more in wanted.items() if more > 0}
+        share = min(max(page - sum(widths[n] for n in columns), 0.0) / (sum(wanted.values()) or 1.0), 1.0)
         yield table | {
             "part": f" (part {part} of {len(groups)})" if len(groups) > 1 else "",
             "size": size,
-            "widths": [widths[n] for n in columns],
+            "widths": [widths[n] + share * wanted.get(n, 0.0) for n in columns],
             "left": [n < table["labels"] for n in columns],
             "header": [header[n] for n in columns],
             "rows": [[row[n] for n in columns] for row in rows],

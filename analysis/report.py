@@ -12,9 +12,20 @@ from .records import Record
 from .report_bench import bench_blocks
 from .report_incidents import incident_blocks
 from .report_room import room_blocks
-from .report_words import UNFINISHED, counted, has_uncertainty, level_of, measurand, period_of, span_text
+from .report_words import (
+    UNFINISHED,
+    counted,
+    has_uncertainty,
+    level_of,
+    measurand,
+    period_of,
+    point_of,
+    span_text,
+    time_text,
+    utc,
+)
 from .results import Evaluation, Result
-from .rounding import format_dof, format_uncertainty, format_value
+from .rounding import decimal_places, format_dof, format_uncertainty, format_value
 
 _MOST_WARNINGS = 12  # at the head of a report or in the terminal
 _MOST_LISTED_WARNINGS = 200
@@ -121,6 +132,11 @@ def result_cells(result: Result) -> list[str]:
     return [*point, str(result.count), _value(result), _uncertainty(result.u_a), *_totals(result)]
 
 
+def _repeated(results: Sequence[Result]) -> bool:
+    """Whether only their times tell some of them apart."""
+    return len({(each.reference, point_of(each)) for each in results}) < len(results)
+
+
 def _results(results: Sequence[Result], caption: str, gap: str = " ") -> list[Block]:
     """`gap` parts a column's name from its unit."""
     tables: list[Block] = []
@@ -128,6 +144,10 @@ def _results(results: Sequence[Result], caption: str, gap: str = " ") -> list[Bl
         rows = [result_cells(each) for each in results if each.unit == unit]
         value, u_a, u, expanded = (f"{name}{gap}({unit})" for name in ("Value", "u(A)", "u", "U"))
         header = ["Standard", "Reference", "Level", "Frequency", "n", value, u_a, u, "dof", "k", expanded]
+        if _repeated(results):
+            header.insert(2, f"Time{gap}(UTC)")
+            for row, each in zip(rows, (each for each in results if each.unit == unit), strict=True):
+                row.insert(2, time_text(each.time)[:-3])
         tables.append(Table(header, rows, caption, labels=2))
     return tables
 
@@ -140,13 +160,20 @@ def _budgets(results: Sequence[Result]) -> list[Block]:
     blocks: list[Block] = [Heading("Uncertainty budget")] if groups else []
     for group in groups.values():
         width = math.ceil(len(group) / math.ceil(len(group) / _BUDGET_COLUMNS))
-        blocks += [_budget(group[first : first + width]) for first in range(0, len(group), width)]
+        blocks += [_budget(group[n : n + width], _repeated(group)) for n in range(0, len(group), width)]
     if (more := len(budgeted) - _MOST_BUDGETS) > 0:
         blocks.append(Paragraph(f"The budgets of {more} more points are left out; nullpoint export has all."))
     return blocks
 
 
-def _budget(points: Sequence[Result]) -> Table:
+def _term(u: float, result: Result) -> str:
+    """One that is far too small to matter gets no string of zeros."""
+    if 0 < result.u < math.inf and 0 < u < 10.0 ** -(places := max(decimal_places(result.u) + 1, 0)):
+        return f"< {10.0**-places:.{places}f}"
+    return _uncertainty(u)
+
+
+def _budget(points: Sequence[Result], dated: bool) -> Table:
     """One column for each point, as an ac-dc laboratory sets out its budget."""
     cells: dict[tuple[str, str, int], dict[int, float]] = {}
     dofs: dict[tuple[str, str, int], list[float]] = {}
@@ -161,7 +188,7 @@ def _budget(points: Sequence[Result]) -> Table:
         [
             *key[:2],
             " to ".join(dict.fromkeys(format_dof(dof) for dof in (min(dofs[key]), max(dofs[key])))),
-            *(_uncertainty(row.get(column, math.nan)) for column in range(len(points))),
+            *(_term(row.get(column, math.nan), point) for column, point in enumerate(points)),
         ]
         for key, row in cells.items()
     ]
@@ -174,7 +201,9 @@ def _budget(points: Sequence[Result]) -> Table:
     rows += [[name, "", "", *row] for name, *row in zip(names, *map(_totals, points), strict=True)]
     first, one_level = points[0], len({point.level for point in points}) == 1
     columns = [
-        format_quantity(point.frequency, "Hz") + ("" if one_level else f", {level_of(point)}")
+        format_quantity(point.frequency, "Hz")
+        + ("" if one_level else f", {level_of(point)}")
+        + (f"\n{utc(point.time):%m-%d}\n{utc(point.time):%H:%M}" if dated else "")
         for point in points
     ]
     subject = first.standard + (f" against {first.reference}" if first.reference else "")

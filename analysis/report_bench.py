@@ -2,6 +2,7 @@
 
 from ..config.quantities import convert, format_quantity
 from ..config.recipe import Recipe
+from ..config.standards import Capacitance, Standard
 from .document import Block, Heading, Table
 from .records import Record
 from .report_words import period_of, utc
@@ -32,6 +33,15 @@ def standards_used(record: Record) -> list[str]:
     return [name for name in record.setup.station.standards if name in named]
 
 
+def kind_of(standard: Standard) -> str:
+    """With its nominal value."""
+    kind = standard.kind.replace("-", " ")
+    if isinstance(standard, Capacitance):
+        return f"{kind}, {format_quantity(standard.nominal, 'F')}"
+    ohms = getattr(standard, "resistance", None)
+    return f"{kind}, {format_quantity(ohms, 'Ω')}" if ohms else kind
+
+
 def bench_blocks(record: Record, recipe: Recipe) -> list[Block]:
     tables = [
         _standards(record, recipe),
@@ -52,7 +62,7 @@ def _standards(record: Record, recipe: Recipe) -> Table:
             certificate = f"{recipe.certificates[name].name} (recipe)"
         elif standard.due:
             due = f"{standard.due}{' OVERDUE' if period and standard.due < utc(period[1]).date() else ''}"
-        kind = standard.kind.replace("-", " ")
+        kind = kind_of(standard)
         rows.append([name, kind, standard.serial or "not given", str(standard.rated), certificate, due])
     return Table(["Standard", "Kind", "Serial", "Rated", "Certificate", "Due"], rows, "Standards", labels=6)
 

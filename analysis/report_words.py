@@ -21,7 +21,8 @@ def counted(number: int, noun: str) -> str:
 
 def has_uncertainty(result: Result) -> bool:
     """One determination has no scatter, and a u without its Type A term would be too small."""
-    return math.isfinite(result.value) and math.isfinite(result.u_a) and math.isfinite(result.u)
+    whole = math.isfinite(result.u_a) or result.sequence == "imported"  # an old table may state u alone
+    return math.isfinite(result.value) and whole and math.isfinite(result.u)
 
 
 def measurand(record: Record, result: Result) -> tuple[str, str]:

@@ -11,9 +11,13 @@ def command(
     port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1; 0 is any free one.")] = 0,
 ) -> None:
     """Serve a read-only page of a run, to this computer only, until Ctrl-C."""
+    from ..live import address_of, listen, open_browser
     from ..live_server import serve
     from ..live_state import LiveState
 
     state = LiveState(archive)
     state.open()
-    serve(state, port, lambda text: print(text, flush=True))
+    with listen(port) as listener:
+        print(f"Live page: {address_of(listener)}", flush=True)
+        open_browser(address_of(listener))
+        serve(state, listener)

@@ -192,4 +192,4 @@ def test_a_browser_follows_a_run_to_its_end(replay, tmp_path):
         assert all(url.startswith(address) for url in asked)
         assert [path.name for path in tmp_path.iterdir()] == ["run.h5"]
         server.kill()
-        expect(page.locator("#problem")).to_contain_text("has not been updated since")
+        expect(page.locator("#problem")).to_contain_text("server has ended")

@@ -43,7 +43,8 @@ function show() {
   part("results", state.results, showResults);
 }
 
-function complain(text) {
+function complain(text, calmly = false) {
+  byId("problem").className = calmly ? "calm" : "";
   byId("problem").textContent = text;
   byId("problem").hidden = !text;
 }
@@ -62,6 +63,9 @@ async function poll() {
     complain(fresh.problem);
   } catch {
     if (mine !== asked) return;
+    if (state?.status === "complete" && !state.analysing) {
+      return complain("The run is complete, and this page's server has ended. nullpoint watch starts a new one.", true);
+    }
     const since = answered ? ` since ${answered.toISOString().slice(0, 19).replace("T", " ")} UTC` : "";
     complain(`This page has not been updated${since}: its server does not answer. nullpoint watch starts a new one.`);
   }
