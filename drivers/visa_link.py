@@ -20,6 +20,8 @@ from .worker import SLICE, Worker, bounded
 
 T = TypeVar("T")
 _CHUNK = 20_480
+_SHORT = 512  # bytes that a writable socket is sure to take
+_MOMENT = 0.005  # seconds in which a quick instrument answers
 _LOADING = 60.0  # seconds; a vendor's library may have a service to start
 
 
@@ -48,7 +50,8 @@ class VisaLink:
                 raise OSError("only part of it was taken")
 
         # After Ctrl-C the worker stays, so that a standby command follows this one and cannot overtake it.
-        self._call(write, self._timeout + 1 if self._is_socket else _within(self._timeout))
+        quick = self._socket and len(data) <= _SHORT and select.select([], [self._socket], [], 0)[1]
+        self._call(write, self._timeout + 1 if self._is_socket else _within(self._timeout), bool(quick))
 
     def read(self, end: bytes, timeout: float) -> bytes:
         resource, arrived = self._resource or self._open(), self._arrived
@@ -69,7 +72,7 @@ class VisaLink:
             if late:
                 raise arrived.timeout(end)
             try:
-                data, status = self._call(read, _within(timeout), self._check_peer)
+                data, status = self._call(read, _within(timeout), end[-1:] in self._check_peer(_MOMENT))
             except BaseException:
                 self.close()  # also after Ctrl-C: nothing else ends the read, and frees the bus
                 raise
@@ -135,23 +138,28 @@ class VisaLink:
             resource.set_visa_attribute(attribute, value)
             self._attributes[attribute] = value
 
-    def _check_peer(self) -> None:
-        """pyvisa-py takes a closed socket for a silent one, and spins until the timeout."""
+    def _check_peer(self, wait: float = 0.0) -> bytes:
+        """Gives what has come. Left to itself, pyvisa-py spins on a closed socket until the timeout."""
         connection = self._socket
         try:
-            ready = connection and select.select([connection], [], [], 0)[0]
-            if connection and ready and not connection.recv(1, socket.MSG_PEEK):
-                raise ConnectionError(CLOSED)
+            if connection is None or not select.select([connection], [], [], wait)[0]:
+                return b""
+            if waiting := connection.recv(_SHORT, socket.MSG_PEEK):
+                return waiting
+            raise ConnectionError(CLOSED)
         except TimeoutError:
-            return  # the worker has taken what had come
+            return b""  # the worker has taken it
         except OSError as error:
             self.close()
             raise LinkError(f"{self._address}: {reason(error)}") from error
 
-    def _call(self, action: Callable[[], T], within: float, meanwhile: Callable[[], None] | None = None) -> T:
+    def _call(self, action: Callable[[], T], within: float, quick: bool = False) -> T:
+        """A `quick` call is known not to block, and is spared the two changes of thread."""
         assert self._worker
         try:
-            return self._worker.call(action, within, meanwhile)
+            if quick and not self._worker.busy:
+                return action()
+            return self._worker.call(action, within, self._check_peer)
         except LinkError:
             raise
         except Exception as error:  # pyvisa-py raises plain Exceptions, among others

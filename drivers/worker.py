@@ -20,9 +20,12 @@ class Worker:
     def __init__(self) -> None:
         self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self._dismissed = False
+        self.busy = False  # a call may be under way, whose caller was interrupted
         threading.Thread(target=self._work, name="link", daemon=True).start()
 
-    def call(self, action: Callable[[], T], within: float, meanwhile: Callable[[], None] | None = None) -> T:
+    def call(
+        self, action: Callable[[], T], within: float, meanwhile: Callable[[], object] | None = None
+    ) -> T:
         """`meanwhile` is called between waits, and may raise to give up early."""
         done = threading.Lock()
         done.acquire()
@@ -36,6 +39,7 @@ class Worker:
                 errors.append(error)
             done.release()
 
+        self.busy = True
         self._jobs.put(job)
         deadline = time.monotonic() + within
         while not done.acquire(timeout=SLICE):
@@ -43,6 +47,7 @@ class Worker:
                 raise Stuck(f"no response within {within:.3g} s")
             if meanwhile:
                 meanwhile()
+        self.busy = False
         if errors:
             raise errors[0]
         return results[0]

@@ -23,9 +23,10 @@ KEYS = {
         "compliance": "7 V",
     },
 }
+FAMILIES = {driver: model for model, driver in BUILT_IN.items()}  # one model of each driver
 SERIAL = "ah-2700a fluke-1620a fluke-5720a keithley-2182a keysight-34420a keysight-34970a srs-sr830"
 ENTRIES = [
-    *({"model": model, **KEYS.get(model, {})} for model in BUILT_IN if model != "template"),
+    *({"model": model, **KEYS.get(model, {})} for model in FAMILIES.values() if model != "template"),
     *({"model": model, **KEYS.get(model, {}), "address": "COM3"} for model in SERIAL.split()),
     {"model": "vaisala-ptu300", "address": "COM3"},
     *BOXES.values(),

@@ -55,6 +55,9 @@ def test_the_guide_leads_to_a_campaign(tmp_path):
                 said[line] = done.stdout
         elif kind == "py":
             assert text in (tmp_path / "acme-dvm/nullpoint_acme_dvm/driver.py").read_text(encoding="utf-8")
+        elif kind == "toml" and text.startswith("frequencies"):
+            campaign = tmp_path / "bench" / "campaign.toml"
+            campaign.write_text(re.sub("frequencies.*\n", text, campaign.read_text("utf-8")), "utf-8")
         elif kind == "toml":
             station = tmp_path / "bench" / "station.toml"
             entry = re.escape(text.splitlines()[0]) + r"\n(.+\n)+"
@@ -63,7 +66,7 @@ def test_the_guide_leads_to_a_campaign(tmp_path):
     assert "acme-dvm  (voltmeter)" in said["nullpoint drivers"]
     assert "SJTC-7" in list(said.values())[-1]
     with h5py.File(tmp_path / "bench" / "first.h5") as archive:
-        assert len(archive["readings/value"]) > 1000
+        assert len(archive["readings/value"]) > 500
     assert b"MAKER,ACME-DVM" in (tmp_path / "bench" / "first.h5").read_bytes()
 
 

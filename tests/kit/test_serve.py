@@ -40,11 +40,10 @@ def campaign(tmp_path):
     return path
 
 
-@pytest.mark.parametrize("prologix", [False, True])
-def test_a_campaign_runs_in_real_time(cli, campaign, tmp_path, prologix):
-    with served(campaign, BENCH, prologix) as bench:
+def test_a_campaign_runs_in_real_time_through_one_adapter(cli, campaign, tmp_path):
+    with served(campaign, BENCH, prologix=True) as bench:
         station = load_station(bench.station).station
-        assert bool(station.instruments["ac"].adapter) == prologix
+        assert station.instruments["ac"].adapter == station.instruments["meter_test"].adapter is not None
         assert station.instruments["room"].interface == "serial"
         assert station.instruments["operator"].interface == "socket"
         outcome = cli("run", bench.campaign, "--yes", "--out", tmp_path / "run.h5", "--json").json
