@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.drift import Influence, Step
+from ..analysis.records import GOOD, Floats
 from ..analysis.results import Result
 from ..analysis.uncertain import Uncertain
 from ..config.budget_entries import per_unit
@@ -24,7 +25,7 @@ from ..config.history import (
     variety,
 )
 from ..config.quantities import convert, split_quantity
-from ..config.table_cells import tidy_unit
+from ..config.table_cells import column_key, tidy_unit
 from ..config.tables import TableOptions, parse_date
 
 _REFERENCES = {"temperature": "23 °C", "pressure": "1013.25 hPa"}
@@ -39,6 +40,8 @@ def _from_result(path: Path, result: Result) -> History:
         "pressure": result.room.get("pressure", math.nan) / 100,
     }
     scatter = result.u_a if result.u_a > 0 else math.nan
+    if result.sequence == "imported" and math.isnan(scatter):
+        scatter = result.u  # with no type A part stated, u weights the fit, as it does from a table
     common = math.sqrt(max(result.u**2 - (scatter**2 if scatter > 0 else 0), 0)) if result.u > 0 else 0.0
     return History(
         result.unit,
@@ -53,7 +56,45 @@ def _from_result(path: Path, result: Result) -> History:
     )
 
 
-def _from_archive(path: Path, labels: Mapping[str, str]) -> Iterator[History]:
+def _from_log(path: Path, column: str) -> History:
+    """One column of an imported log, with the room at each of its readings."""
+    from ..analysis.imported import is_log
+    from .results import load_record
+
+    if not is_log(record := load_record(path)):
+        raise InputError(f"{path}: this archive has no results; leave it out")
+    names = [channel.instrument for channel in record.channels]
+    found = [n for n, name in enumerate(names) if column_key(name) == column_key(column)]
+    found = found or [n for n, channel in enumerate(record.channels) if channel.quantity == column]
+    if not found and column == "value" and len(names) == 1:
+        found = [0]
+    if len(found) != 1:
+        raise InputError(f"{path}: choose one of this log's columns with --column: {', '.join(names)}")
+    readings, room, unit = record.readings, record.room, record.channels[found[0]].unit
+    own = readings.channel == found[0]
+    good = own & (readings.flag == GOOD)
+    times, warnings = readings.time[good], [f"{path}: {warning}" for warning in record.warnings]
+    if flagged := int((own & ~good).sum()):
+        warnings.append(f"{path}: overloaded readings are left out ({flagged})")
+    conditions: dict[str, Floats] = {}
+    if len(room.time):
+        rows = np.searchsorted(room.time, times).clip(max=len(room.time) - 1)
+        for name, values in (("temperature", room.temperature), ("pressure", room.pressure / 100)):
+            conditions[name] = np.where(room.time[rows] == times, values[rows], math.nan)
+    return History(
+        "" if unit == "1" else unit,
+        [f"{path}, reading {row + 1}" for row in np.flatnonzero(good).tolist()],
+        times,
+        readings.value[good],
+        np.full(len(times), math.nan),
+        np.zeros(len(times)),
+        np.full(len(times), math.inf),
+        conditions,
+        warnings=warnings,
+    )
+
+
+def _from_archive(path: Path, labels: Mapping[str, str], column: str) -> Iterator[History]:
     from .results import load_results
 
     if unknown := set(labels) - {"standard", "sequence", "reference"}:
@@ -66,7 +107,7 @@ def _from_archive(path: Path, labels: Mapping[str, str]) -> Iterator[History]:
         warnings.append(f"{path}: this run is not complete, but {evaluation.status}")
     results = [result for result in evaluation.results if math.isfinite(result.value)]
     if not results:
-        raise InputError(f"{path}: this archive has no results; leave it out")
+        yield _from_log(path, column)
     for result in results:
         yield replace(_from_result(path, result), warnings=warnings, simulated=evaluation.simulated)
 
@@ -97,7 +138,7 @@ def load_history(
     parts: list[History] = []
     for path in files:
         if path.suffix.lower() in (".h5", ".hdf5"):
-            parts += _from_archive(path, labels)
+            parts += _from_archive(path, labels, column)
         else:
             needed = [name for name in labels if name != "standard"]
             parts.append(

@@ -313,6 +313,10 @@ class Journal:
         conditions = map(_number, (temperature, humidity, pressure))
         self._add("room", [(float(time), *conditions, self.last_step, escape(reply))])
 
+    def add_room_log(self, rows: Sequence[Sequence[float]]) -> None:
+        """Rows of time, temperature, humidity and pressure from an imported log, in one commit."""
+        self._add("room", [(*map(float, row), self.last_step, "") for row in rows])
+
     def set_progress(self, progress: Mapping[str, Any]) -> None:
         """For the live page. It is not data, so a failure is left for the next commit to report."""
         with suppress(StorageError):

@@ -23,6 +23,7 @@ METHODS = {
     "acdc-imported": "acdc_steps",
     "bridge": "bridge",
     "capacitance": "capacitance",
+    "imported": "imported",
 }
 
 

@@ -22,6 +22,7 @@ MEASURES = {
     "acdc-imported": "acdc_steps:ImportedSteps",
     "bridge": "bridge:BridgeMeasure",
     "capacitance": "capacitance:CapacitanceMeasure",
+    "imported": "imports:ImportedTable",
 }
 
 

@@ -117,6 +117,10 @@ class Table:
         """For a column that may not hold numbers."""
         return self._grid.headers[self._index(name)].unit
 
+    def k_in_header(self, name: str) -> float | None:
+        """As in "U (µV/V, k = 2)"."""
+        return self._grid.headers[self._index(name)].k
+
     def units(self, name: str) -> list[str]:
         """Each cell's own unit, or else the header's."""
         at = self._index(name)

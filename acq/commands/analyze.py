@@ -52,6 +52,8 @@ def command(
 
 def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> None:
     from ...analysis.changes import change_blocks
+    from ...analysis.document import Notice
+    from ...analysis.imported import holdings, holdings_blocks, is_log
     from ...analysis.ladder.comparisons import ladder_hint
     from ...analysis.report import measurement_report, summary
     from ..reanalysis import reanalyse
@@ -74,9 +76,12 @@ def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> 
         write_report(measurement_report(record, evaluation, request.recipe, changed), report)
     if as_json:
         extra = {"changes": [change.to_json() for change in changes]} if changed else {}
-        print_json(evaluation.to_json() | extra)
+        print_json(evaluation.to_json() | extra | ({"channels": holdings(record)} if is_log(record) else {}))
         for warning in record.warnings:
             warn(f"{path}: {warning}")
+    elif is_log(record):
+        print_blocks([*holdings_blocks(record), *map(Notice, evaluation.warnings)])
+        say("An imported log has no results. See nullpoint drift --allan, and export --table readings.")
     else:
         print_blocks([*summary(evaluation), *changed])
         if hint := ladder_hint(record.setup, path):

@@ -27,7 +27,7 @@ def command(
     frequency: Annotated[Text, Option(help='Choose the results at one frequency, like "1 kHz".')] = None,
     level: Annotated[Text, Option(help="Choose the results at one voltage or current.")] = None,
     where: Annotated[list[str] | None, Option(help="Choose by any column, like lab=PTB.")] = None,
-    column: Annotated[str, Option(help="The column of values in a table.")] = "value",
+    column: Annotated[str, Option(help="The column of values in a table or an imported log.")] = "value",
     weighted: Annotated[
         bool | None, Option("--weighted/--unweighted", help="[default: weighted, if the results have a u]")
     ] = None,

@@ -66,7 +66,7 @@ def gather(records: Iterable[tuple[str, Record]], recipe: Recipe | None = None) 
                             "in a ladder, one name must mean one standard"
                         )
         if len(found.results) == before:
-            found.warnings.append(f"{name}: it has no ac-dc result, and is left out")
+            found.warnings.append(f"{name}: it has no result of an ac-dc run, and is left out")
             continue
         simulated.add(record.simulated)
         found.archives.append((name, record.digest))
