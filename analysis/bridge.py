@@ -97,14 +97,15 @@ def solve(
     for solution, part in ((chain.real, "capacitance"), (chain.imag, "loss")):
         if (fit := solution.fit).p < CLOSES_ABOVE:
             inputs.warnings.append(
-                f"{where}: the redundant paths do not close in {part} (χ² = {fit.chi2:.3g} with {fit.dof} degrees "
-                f"of freedom, p = {fit.p:.1g}); the uncertainties do not allow for that"
+                f"{where}: the redundant paths do not close in {part} (χ² = {fit.chi2:.3g}, "
+                f"{fit.dof} dof, p = {fit.p:.1g}); the uncertainties do not allow for that"
             )
     for name, volts in measure.volts(inputs.setup.station).items():
         if volts[-1] > 1.01 * volts[0]:
             inputs.warnings.append(
-                f"{name} is used at both {format_quantity(volts[0], 'V')} and {format_quantity(volts[-1], 'V')}, "
-                "and taken to be the same at each; its voltage dependence belongs in the budget"
+                f"{name} is used at both {format_quantity(volts[0], 'V')} and "
+                f"{format_quantity(volts[-1], 'V')}, and taken to be the same at each; "
+                "its voltage dependence belongs in the budget"
             )
     return chain, [_result(index, chain, each, rounds, inputs, occasion) for each in _wanted(chain, inputs)]
 
@@ -125,7 +126,7 @@ def _wanted(chain: Chain, inputs: Inputs) -> Iterator[_Wanted]:
     for first, second in measure.ratios:
         nominal = float(f"{nominal_of(station, first) / nominal_of(station, second):.12g}")
         level = max(chain.volts[first], chain.volts[second])
-        # Between two results the budget's terms are common, and cancel. A bare ratio is all there is to add to.
+        # Between two results the budget's terms are common, and cancel. A bare ratio takes them itself.
         yield _Wanted(
             f"{first} : {second}",
             {first: 1, second: -1},
@@ -135,11 +136,11 @@ def _wanted(chain: Chain, inputs: Inputs) -> Iterator[_Wanted]:
             first not in fixed,
         )
     for error in network.unknowns:
-        if isinstance(error, RatioErrorOf) and network.fixes({error: 1}):
-            # Not if it is only the stated value over again.
-            if np.abs(chain.real.sensitivities({error: 1})[: len(chain.balances)]).max() > 1e-3:
-                level = max(each.level for each in chain.balances if each.bridge == error.bridge)
-                yield _Wanted(f"ratio error {error.bridge}", {error: 1}, level, None, {}, False)
+        # Not one that is only the stated value over again.
+        measured = np.abs(chain.real.sensitivities({error: 1})[: len(chain.balances)]).max() > 1e-3
+        if isinstance(error, RatioErrorOf) and network.fixes({error: 1}) and measured:
+            level = max(each.level for each in chain.balances if each.bridge == error.bridge)
+            yield _Wanted(f"ratio error {error.bridge}", {error: 1}, level, None, {}, False)
 
 
 def _result(

@@ -1,4 +1,4 @@
-"""One null of a bridge, from its raw readings: the last setting, corrected by what the detector still showed."""
+"""One null of a bridge, from raw readings: the last setting, corrected by what the detector showed."""
 
 import cmath
 import math

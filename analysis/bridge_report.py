@@ -57,13 +57,13 @@ def _method(setup: Setup, measure: BridgeMeasure) -> list[str]:
     station = setup.station
     steps, auxiliaries = measure.steps(station), " and ".join(each.name for each in measure.auxiliaries)
     nulls = (
-        f"At {format_quantity(measure.frequency, 'Hz', 12)}, each balance was nulled in phase and in quadrature "
-        f"on {measure.detector}, with {f'{measure.injection} as the injection' if measure.injection else 'dials'}. "
+        f"At {format_quantity(measure.frequency, 'Hz', 12)}, each balance was nulled in phase and in "
+        f"quadrature on {measure.detector}, by {measure.injection or 'dials that the operator set'}. "
         "The detector's complex response was learnt from a trial step. "
         + f"The auxiliary balances ({auxiliaries}) were nulled again at every setting. "
         * bool(auxiliaries)
-        + "The last setting was corrected by the detector's mean, less its offset with the bridge off where that "
-        "was measured, to give the imbalance Δ. A round, which is one determination, makes every balance and "
+        + "The last setting was corrected by the detector's mean, less any offset measured with the bridge "
+        "off, to give the imbalance Δ. A round, which is one determination, makes every balance and "
         "then repeats them in mirrored order; each pair is interpolated to the time of the turn."
     )
     model = ""
@@ -106,8 +106,8 @@ def _chain_table(occasions: Sequence[Occasion]) -> list[Block]:
                 [balance.name, when(chain.time), level, *_pair(measured.real.value, u / PER_UNIT), *cells]
             )
     caption = (
-        f"The balances, in {UNIT}: ln(1 + Δ) over the rounds that count, less a quadrature bridge's frequency "
-        "term; the corrections for leads and resistors; and what the least-squares solution leaves over."
+        f"The balances, in {UNIT}: ln(1 + Δ) over the rounds that count, less a quadrature bridge's "
+        "frequency term; the corrections for leads and resistors; and what least squares leaves over."
     )
     return limited(
         Table(["Balance", "Time (UTC)", "Level", "Value", "u", "Corrections", "Misfit"], rows, caption, 2)

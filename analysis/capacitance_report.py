@@ -118,21 +118,21 @@ def result_plots(results: Sequence[Result]) -> list[Block]:
 def _method(setup: Setup, measure: CapacitanceMeasure) -> str:
     meter = f"{measure.meter} ({setup.station.instruments[measure.meter].model})"
     text = (
-        f"Each capacitor was connected to {meter} {f'through {measure.switch}' if measure.switch else 'by hand'}, "
+        f"Each capacitor was connected to {meter} by {measure.switch or 'hand'}, "
         f"at no more than {format_quantity(measure.level, 'V')}, left for {measure.settle:g} s, and read "
         f"{measure.readings} times with the averaging exponent {measure.averaging}. "
     )
     if measure.reference:
         text += (
-            f"A determination reads {measure.reference}, the unknown twice, and {measure.reference} again. The "
-            "reference's reading is interpolated to the unknown's mean time, and their ratio multiplies its "
-            "certified value, so that the meter's gain and any steady drift cancel. "
+            f"A determination reads {measure.reference}, the unknown twice, and {measure.reference} again. "
+            "The reference's reading is interpolated to the unknown's mean time, and their ratio multiplies "
+            "its certified value, so that the meter's gain and any steady drift cancel. "
         )
     else:
         text += "A determination is the mean of those readings, and so rests on the meter's own calibration. "
     return (
-        f"{text}{leads_text(setup, measure.connected)} A result is the mean of its determinations, with a type A "
-        "uncertainty from their scatter. It holds for the room and the voltage of its measurement."
+        f"{text}{leads_text(setup, measure.connected)} A result is the mean of its determinations, with "
+        "a type A uncertainty from their scatter. It holds for the room and the voltage of its measurement."
     )
 
 

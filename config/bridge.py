@@ -126,14 +126,16 @@ class BridgeMeasure(CapacitanceKeys, Conditions):
     detector: Annotated[str, instrument("detector")]
     injection: Annotated[str, instrument("injection")] | None = None
     dials: Dials | None = None
-    auxiliaries: Annotated[list[Auxiliary], Field(max_length=8)] = []
+    auxiliaries: list[Auxiliary] = Field(default_factory=list[Auxiliary], max_length=8)
     counter: Annotated[str, instrument("counter")] | None = None
     frequency: Frequency
     u_frequency: SmallU | None = None  # relative: of the counter's time base, or else the source's
     balances: Annotated[list[BalanceEntry], Field(min_length=1, max_length=MOST_BALANCES)]
     reference: Group | None = None  # with several, their mean is what is known
-    ratio_errors: dict[str, RatioError] = {}  # by ratio, like "10:1"
-    ratios: Annotated[list[Pair], Field(max_length=100)] = []  # to be reported
+    ratio_errors: dict[str, RatioError] = Field(
+        default_factory=dict[str, RatioError]
+    )  # by ratio, like "10:1"
+    ratios: list[Pair] = Field(default_factory=list[Pair], max_length=100)  # to be reported
     injection_phase: Annotated[float, reads("deg"), writes("deg"), Field(ge=-180, le=180)] = 0.0
     u_injection: Annotated[Ratio, Field(ge=0, le=0.2)] = 0.01  # of its gain, and of its phase in radians
     repeats: Annotated[int, Field(ge=1, le=10_000)] = 1  # mirrored rounds
@@ -274,11 +276,11 @@ class BridgeMeasure(CapacitanceKeys, Conditions):
                 ohms = math.prod(nominal_of(station, name) for name in balance.resistors)
                 nominal = 1 / (math.tau * math.sqrt(ohms * large * small))
                 if abs(self.frequency / nominal - 1) > _FURTHEST:
-                    yield f"this bridge balances near {format_quantity(nominal, 'Hz', 12)}; set `frequency` to that"
+                    yield f"it balances near {format_quantity(nominal, 'Hz', 12)}; set `frequency` to that"
                 if not balance.reverse:
                     yield "a quadrature bridge must be reversed, to cancel its transformer's error"
             elif not math.isclose(large / small, balance.ratio, rel_tol=1e-9):
-                yield f"{balance.name} is nominally {large / small:.9g}:1, and a bridge's ratio is a whole number"
+                yield f"{balance.name} is nominally {large / small:.9g}:1, which is not a whole ratio"
 
     def _name_problems(self, station: Station) -> Iterator[Problem]:
         steps, used = self.steps(station), self.volts(station)

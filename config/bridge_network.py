@@ -65,7 +65,7 @@ class Network:
 
     @cached_property
     def independent(self) -> list[int]:
-        """Columns enough to span the design. Holding the other unknowns at 0 changes nothing that is fixed."""
+        """Columns enough to span the design. Holding the others at 0 changes nothing that is fixed."""
         chosen: list[int] = []
         for column in range(len(self.unknowns)):
             if np.linalg.matrix_rank(self.design[:, [*chosen, column]], tol=_ZERO) > len(chosen):

@@ -36,7 +36,7 @@ class CapacitanceMeasure(CapacitanceKeys):
     standards: Annotated[list[CapacitorName], Field(min_length=1, max_length=100)]
     reference: CapacitorName | None = None  # without one, the meter's reading is the result
     level: Annotated[Volts, Field(gt=0)]  # the most that the meter may apply
-    frequencies: Annotated[list[Frequency], Field(min_length=1, max_length=100)] = [1000.0]
+    frequencies: list[Frequency] = Field(default_factory=lambda: [1000.0], min_length=1, max_length=100)
     averaging: Annotated[int, Field(ge=0, le=15)] = 7  # the meter's own exponent
     readings: Annotated[int, Field(ge=1, le=10_000)] = 3
     repeats: Annotated[int, Field(ge=1, le=100_000)] = 6

@@ -68,7 +68,7 @@ class Leads(Model):
 
 
 class Impedance(Standard):
-    """What stands in an arm of a bridge. Its certificate holds on `calibrated`, and `drift` runs from then."""
+    """An arm of a bridge. Its certificate holds on `calibrated`, and `drift` runs from then."""
 
     leads: Leads | None = None
     calibrated: Annotated[date, Field(strict=False)] | None = None

@@ -81,9 +81,9 @@ class CoaxialBridge(Procedure):
             self.session.warn(
                 f"{last.position.name} needs no injection at all; is the source reaching the bridge?"
             )
-        if len(nulls) > whole // 2:
-            if text := closure_warning(nulls[whole - len(nulls)], last, self.settings.close_within, where):
-                self.session.warn(text)
+        twin = nulls[whole - len(nulls)] if len(nulls) > whole // 2 else None
+        if twin and (text := closure_warning(twin, last, self.settings.close_within, where)):
+            self.session.warn(text)
 
     def _balance(self, position: Position, start: complex) -> Noted:
         session, tries = self.session, 0

@@ -50,7 +50,7 @@ def long_time_constant(seconds: float, search: float) -> float:
 
 
 class Probe:
-    """A lock-in. Every reading waits for its filter, and one that overloads is taken again on a wider range."""
+    """A lock-in. Every reading waits for its filter, and an overload is read again on a wider range."""
 
     def __init__(self, session: Session, name: str, balance: str, time_constant: float) -> None:
         self._session, self._name, self._balance, self._quick = session, name, balance, time_constant

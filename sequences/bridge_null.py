@@ -136,7 +136,7 @@ class MainNull(Search):
         auxiliaries: Sequence[Callable[[], bool]],
         report: Callable[[float, int], None],
     ) -> None:
-        """`scale` is the imbalance for a unit of setting. Each auxiliary nulls itself, and says if it moved."""
+        """`scale` is the imbalance for a unit of setting. An auxiliary nulls itself, and says if it moved."""
         super().__init__(probe, adjuster, tolerance / scale, most)
         self.scale, self._auxiliaries, self._report = scale, auxiliaries, report
 
@@ -166,12 +166,13 @@ class MainNull(Search):
 
     def out_of_range(self, target: complex) -> str:
         return (
-            f"its null lies near {abs(target) * self.scale:.3g}, beyond the {self.adjuster.reach * self.scale:.3g} "
-            "that the injection reaches; check the standards and their cables, or inject through a larger ratio"
+            f"its null lies near {abs(target) * self.scale:.3g}, and the injection reaches only "
+            f"{self.adjuster.reach * self.scale:.3g}; check the standards and their cables, "
+            "or inject through a larger ratio"
         )
 
     def unsettled(self, off: float) -> str:
         return (
-            f"it is still {off * self.scale:.2g} from its null after {self._most} settings; a standard may be "
-            "drifting or a contact loose, or `tolerance` is too tight"
+            f"it is still {off * self.scale:.2g} from its null after {self._most} settings; a standard "
+            "may be drifting or a contact loose, or `tolerance` is too tight"
         )

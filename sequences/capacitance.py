@@ -41,11 +41,11 @@ class MeterReadings(Procedure):
         points = list(product(settings.standards, settings.frequencies))
         for occasion in occasions(settings, session):
             for place, (standard, frequency) in enumerate(points):
-                first_step = None
+                point, first_step = f"{standard} at {format_quantity(frequency, 'Hz')}", None
                 for repeat in range(done[occasion, standard, frequency], settings.repeats):
                     steps = self._determine(occasion, standard, frequency)
                     first_step = steps[0] if first_step is None else first_step
-                    text = f"{standard} at {format_quantity(frequency, 'Hz')}: {repeat + 1} of {settings.repeats}"
+                    text = f"{point}: {repeat + 1} of {settings.repeats}"
                     part = (place + (repeat + 1) / settings.repeats) / len(points)
                     session.progress(text, time_left(settings, occasion, part), first_step)
             # No standard stays on the meter while the next occasion is awaited.

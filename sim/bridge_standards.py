@@ -23,7 +23,7 @@ def either(*choices: T | None) -> T:
 
 
 def through(leads: Leads | None, admittance: complex, omega: float) -> complex:
-    """The current into a short circuit at the far end of the low lead, for a volt at the start of the high."""
+    """The current into a short circuit at the end of the low lead, for a volt at the start of the high."""
     if leads is None:
         return admittance
     (z1, y1), (z2, y2) = (

@@ -1,5 +1,6 @@
 """`nullpoint budget`: combine an uncertainty budget."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +15,8 @@ if TYPE_CHECKING:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A table of terms, or a TOML file.")],
+    file: Annotated[Path, typer.Argument(help="A table of terms, a TOML file, or an archive.")],
+    standard: Annotated[str | None, typer.Option(help="Whose result, in an archive.")] = None,
     frequency: Annotated[
         str | None, typer.Option(help='For terms that vary with it, like "100 kHz".')
     ] = None,
@@ -41,7 +43,18 @@ def command(
     from ...config.quantities import format_quantity
 
     options = table_options(decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet, skip=skip)
-    budget = load_budget(file, options)
+    warnings, simulated = list[str](), False
+    if file.suffix.lower() in (".h5", ".hdf5"):
+        from ..archive_budget import archive_budget
+
+        budget, warnings, simulated = archive_budget(
+            file, standard, _frequency(frequency) if frequency else None
+        )
+        frequency = None
+    elif standard is not None:
+        raise InputError(f"{file}: --standard chooses among an archive's results, and this is no archive")
+    else:
+        budget = load_budget(file, options)
     probability = None if coverage is None else _probability(coverage)
     checked = monte_carlo or trials is not None
     frequencies = [_frequency(frequency)] if frequency is not None else budget.frequencies or [None]
@@ -59,6 +72,7 @@ def command(
     except ValueError as error:
         raise InputError(f"{file}: {error}") from None
     document = frequencies_document(results) if len(results) > 1 else budget_document(results[0], check)
+    document = replace(document, blocks=[*map(Notice, warnings), *document.blocks], simulated=simulated)
     if report is not None:
         from ...analysis.render import write_report
 
