@@ -203,7 +203,7 @@ def _counted_twice(record: Record, indices: Sequence[int]) -> Iterator[str]:
         budget = record.setup.budget_of(record.setup.campaign.measure[index])
         for term in budget.terms if budget else ():
             if term.name.casefold().startswith(("repeatability", "certificate of", "exponent of")):
-                yield f'the analysis adds a line like the budget\'s "{term.label}" itself, so it may count twice'
+                yield f'the analysis adds a line like "{term.label}" itself, so it may count twice'
 
 
 def point_cautions(point: Difference, running: bool = False) -> Iterator[str]:

@@ -36,7 +36,7 @@ class AcDcTransfer(Procedure):
         """With settle = "auto" the outline below stays, and acdc_fast.py says how a point is measured."""
         from .acdc_fast import FastTransfer
 
-        return super().__new__(FastTransfer if settings.fast and cls is AcDcTransfer else cls)
+        return object.__new__(FastTransfer if settings.fast and cls is AcDcTransfer else cls)
 
     def __init__(self, settings: AcDcMeasure, session: Session) -> None:
         super().__init__(settings, session)

@@ -174,9 +174,7 @@ def test_one_determination_claims_no_uncertainty(tmp_path, cli):
     run = Run(campaign(tmp_path, repeats=1), quiet(), tmp_path / "run.h5")
     assert math.isnan(run.results[0].U)
     assert "uncertainty is unknown" in run.warnings()
-    (result,) = cli("analyze", tmp_path / "run.h5", "--json", "--report", tmp_path / "run.html").json[
-        "results"
-    ]
+    (result,) = cli("analyze", tmp_path / "run.h5", "--json").json["results"]
     assert (result["u_a"], result["u"], result["U"]) == (None, None, None)
     assert result["value"] == evaluate(load_record(tmp_path / "run.h5")).results[0].value
 

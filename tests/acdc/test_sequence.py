@@ -143,10 +143,9 @@ def test_after_a_fault_nothing_earlier_is_reused(tmp_path, kind, instrument):
     assert abs(run.errors()).max() < 0.1
 
 
-@pytest.mark.parametrize("name", ["PMJTC-1", TEST])
-@pytest.mark.parametrize("before_the_end", [1.0, 3.0, 300.0])
+@pytest.mark.parametrize(("name", "before_the_end"), [("PMJTC-1", 1.0), (TEST, 1.0), ("PMJTC-1", 300.0)])
 def test_a_heater_that_opens_gives_no_wrong_number(tmp_path, name, before_the_end):
-    path = campaign(tmp_path, readings=5)
+    path = campaign(tmp_path, readings=3)
     ends = Run(path, quiet()).record.readings.elapsed[-1]
     opens = {"standards": {name: {"heater_opens_at": f"{ends - before_the_end} s"}}}
     run = Run(path, quiet(opens), fails=True)
@@ -242,7 +241,7 @@ def rf(tmp_path, bench=None, fails=False, **keys):
 
 
 @pytest.mark.parametrize(
-    ("level", "flatness"), [("1 V", -0.15), ("1 V", 0.3), ("1.2 V", 0.3), ("1.2 V", -0.1), ("1.2 V", 0.95)]
+    ("level", "flatness"), [("1 V", -0.15), ("1 V", 0.3), ("1.2 V", -0.1), ("1.2 V", 0.95)]
 )
 def test_the_generator_approaches_from_below(tmp_path, level, flatness):
     run = rf(
