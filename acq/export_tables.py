@@ -121,7 +121,7 @@ def detail_sheets(runs: Sequence[Run]) -> list[Sheet]:
 
 
 def about_sheet(runs: Sequence[Run], recipe: Recipe | None) -> Sheet:
-    rows: list[list[Cell]] = [["Exported with", f"Nullpoint {version('nullpoint')}"]]
+    rows: list[Sequence[Cell]] = [["Exported with", f"Nullpoint {version('nullpoint')}"]]
     for run in runs:
         marks = ["SIMULATED"] * run.evaluation.simulated + [run.evaluation.status]
         rows += [["Archive", run.path.name], ["Title", run.setup.campaign.title], ["Run", run.name]]
@@ -157,6 +157,13 @@ def participant_sheet(runs: Sequence[Run], lab: str | None) -> tuple[Sheet, list
     found = [(run, each) for run, each in _each(runs) if has_uncertainty(each)]
     if not found:
         raise InputError(f"{runs[0].path}: no result has an uncertainty, and a comparison needs one")
+    # A bridge also gives ratios, and its own errors, which a pilot takes only if they are what is compared.
+    if own := [(run, each) for run, each in found if each.standard in run.setup.station.standards]:
+        others = {each.standard for _, each in found} - {each.standard for _, each in own}
+        warnings += [
+            f'"{name}" is no standard, and is left out; --standard exports it' for name in sorted(others)
+        ]
+        found = own
     if len(units := sorted({each.unit for _, each in found})) > 1:
         raise InputError(
             f"the results are in {' and '.join(units)}, and a comparison is of one quantity; "
@@ -198,7 +205,7 @@ def readings_sheet(record: Record) -> Sheet:
             for date, *clock, channel, value, flag, step in zip(
                 _dates(readings.time[part]), *lists, strict=True
             ):
-                instrument, quantity, unit = record.channels[channel]
+                instrument, quantity, unit = record.channels[int(channel)]
                 doing = applied.get(step, [None] * len(columns))
                 yield (date, *clock, instrument, quantity, value, unit, _FLAGS[flag], step, *doing, *marks)
 

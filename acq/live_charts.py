@@ -20,7 +20,7 @@ _MOST_POINTS = 600  # of one plot: about one for each pixel
 _MOST_CHANNELS = 8
 _LATEST_STEPS = 9  # two cycles of the usual pattern
 _LATEST_ROWS = 20_000
-_BALANCES = 4
+_SEARCHES = 4
 _STATES = ["ac", "dc+", "dc-"]  # each keeps its colour
 
 
@@ -73,7 +73,7 @@ def _output(record: Record, channel: int, rows: Integers) -> Chart:
         for colour, name in enumerate(names[:16])
         for its in [shown[states == name if colour < 15 else ~np.isin(states, names[:15])]]
     ]
-    last = float(readings.value[rows[-1]])
+    last: float = readings.value.item(rows.item(-1))
     note = f"last {last * scale:.8g} {prefixed}" if math.isfinite(last) else "the last reading is spoilt"
     label = quantity.capitalize() + (f" ({prefixed})" if prefixed else "")
     return _chart(f"{instrument}: {quantity}", note, label, series, alarm=not math.isfinite(last))
@@ -86,7 +86,9 @@ def outputs(record: Record, *, latest: bool) -> list[Chart]:
         recent = np.unique(readings.step[-_LATEST_ROWS:])[-_LATEST_STEPS:]
         first = max(int(np.searchsorted(readings.step, recent[0])), len(readings.step) - _LATEST_ROWS)
     channels = readings.channel[first:]
-    present: list[int] = np.flatnonzero(np.bincount(channels)).tolist()
+    counts = np.bincount(channels)
+    present: list[int] = np.flatnonzero(counts).tolist()
+    present.sort(key=lambda n: 2 * counts[n] < counts.max())  # a detector before the settings that null it
     return [_output(record, n, first + np.flatnonzero(channels == n)) for n in present[:_MOST_CHANNELS]]
 
 
@@ -138,21 +140,23 @@ def convergence(result: Result) -> Chart:
 
 
 def approach_to_null(record: Record) -> list[Chart]:
-    """The latest few balances of a bridge, the newest in the first colour."""
-    balances: dict[tuple[int, str], list[tuple[float, float]]] = {}
+    """A bridge's latest few searches for a null, the newest in the first colour."""
+    searches: list[tuple[str, list[tuple[int, float]]]] = []
     for event in reversed(record.events):
         if event.kind == "null":
-            key = (event.measure, str(event.data.get("balance")))
-            if key not in balances and len(balances) == _BALANCES:
-                break
-            balances.setdefault(key, []).append((event.data["iteration"], abs(event.data["residual"])))
+            name, iteration = str(event.data["balance"]), event.data["iteration"]
+            # Iterations count up within a search, so one that does not belongs to the search before.
+            if not searches or searches[-1][0] != name or iteration >= searches[-1][1][-1][0]:
+                if len(searches) == _SEARCHES:
+                    break
+                searches.append((name, []))
+            searches[-1][1].append((iteration, abs(event.data["residual"]) * 1e6))
     series: list[Chart] = []
-    for colour, ((_, name), trials) in enumerate(balances.items()):
-        x, y = np.array(trials[:100]).T
-        series += [
-            _series(name, "line", colour, x[y > 0], y[y > 0]),
-            _series("", "dots", colour, x[y > 0], y[y > 0]),
-        ]
-    if not series:
+    for colour, (name, trials) in enumerate(searches):
+        x, y = np.array([trial for trial in trials[:100] if trial[1] > 0]).reshape(-1, 2).T
+        series += [_series(name, "line", colour, x, y), _series("", "dots", colour, x, y)]
+    if not searches:
         return []
-    return [_chart("Approach to null", "", "Residual", series, x_label="Iteration", x_kind="count", log=True)]
+    note = f"latest: {searches[0][0]}, {searches[0][1][0][1]:.2g} µF/F off"
+    axes = {"x_label": "Iteration", "x_kind": "count", "log": True}
+    return [_chart("Approach to null", note, "Residual (µF/F)", series, **axes)]

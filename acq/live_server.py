@@ -3,9 +3,10 @@
 import json
 import logging
 import socket
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
-import waitress
 from flask import Flask, Response, abort, request
 
 from .live_state import LiveState
@@ -54,4 +55,5 @@ def serve(state: LiveState, listener: socket.socket) -> None:
     """Until Ctrl-C."""
     # Its notes on queues would land in the run's console.
     logging.getLogger("waitress").setLevel(logging.ERROR)
+    waitress: Any = import_module("waitress")  # it has no types
     waitress.create_server(application(state), sockets=[listener], max_request_body_size=1024).run()

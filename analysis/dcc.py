@@ -51,7 +51,7 @@ def calibration_certificate(
     _add(software, "release", f"v{version('nullpoint')}")
     _core(_add(administrative, "coreData"), record, details, results, list(marks))
     items = _add(administrative, "items")
-    for name in dict.fromkeys(result.standard for result in results):
+    for name in _items(record, results):
         _standard(_add(items, "item"), record, name)
     _contact(_add(_add(administrative, "calibrationLaboratory"), "contact"), details.laboratory)
     people = _add(administrative, "respPersons")
@@ -100,6 +100,17 @@ def _draft(record: Record) -> CertificateDetails:
         laboratory=Party.model_validate(_NOBODY | {"name": laboratory}),
         customer=Party.model_validate(_NOBODY),
     )
+
+
+def _named(record: Record, text: str, joint: str) -> list[str]:
+    """A bridge joins the names of a ratio's two standards, and those of several references."""
+    known = record.setup.station.standards
+    return [text] if text in known else [part for part in text.split(joint) if part in known]
+
+
+def _items(record: Record, results: Sequence[Result]) -> list[str]:
+    named = [name for result in results for name in _named(record, result.standard, " : ")]
+    return list(dict.fromkeys(named or [result.standard for result in results]))
 
 
 def _identify(parent: Element, entries: Sequence[tuple[str, str | None, str]]) -> None:
@@ -194,9 +205,10 @@ def _equipment(parent: Element, record: Record, recipe: Recipe, results: Sequenc
     listed = _add(parent, "measuringEquipments")
     certificates = {**record.setup.certificates, **recipe.certificates}
     # Other items measured in the run, which may be other customers', are no equipment.
-    references = {result.reference for result in results}
+    references = {name for each in results for name in _named(record, each.reference or "", ", ")}
+    items = _items(record, results)
     for name in standards_used(record):
-        if name in references or (name in certificates and all(each.standard != name for each in results)):
+        if name in references or (name in certificates and name not in items):
             file = certificates[name].name if name in certificates else None
             _standard(_add(listed, "measuringEquipment"), record, name, file)
     for name, model, identity in instruments_used(record):

@@ -1,6 +1,7 @@
 """A run's results as the terminal shows them, and as the report that a metrologist signs."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
@@ -33,8 +34,8 @@ _MOST_BUDGETS = 200
 _BUDGET_COLUMNS = 7
 _MOST_DESCRIBED, _MOST_PLOTS, _MOST_ROWS = 400, 40, 200  # of all that the methods describe
 _NO_BUDGET = (
-    "Where the campaign names no budget, the uncertainty holds only what the readings and certificates "
-    "give, and no Type B term of the measuring system itself."
+    "Where the campaign names no budget, the terms are only those that the analysis can find for itself. "
+    "Any further Type B term of the laboratory's is missing."
 )
 _COVERAGE = (
     "n determinations count towards each value. u(A) is their Type A standard uncertainty, and u the "
@@ -154,9 +155,12 @@ def _results(results: Sequence[Result], caption: str, gap: str = " ") -> list[Bl
 
 def _budgets(results: Sequence[Result]) -> list[Block]:
     budgeted = [result for result in results if result.components]
-    groups: dict[tuple[int, str, str | None, str], list[Result]] = {}
-    for result in budgeted[:_MOST_BUDGETS]:
-        groups.setdefault((result.measure, result.standard, result.reference, result.unit), []).append(result)
+    points = Counter((result.measure, result.standard) for result in budgeted)
+    groups: dict[tuple[int, str, str | None], list[Result]] = {}
+    for each in budgeted[:_MOST_BUDGETS]:
+        # Standards with one point each, as in a bridge's chain, share a table.
+        own = each.standard if points[each.measure, each.standard] > 1 else None
+        groups.setdefault((each.measure, each.unit, own), []).append(each)
     blocks: list[Block] = [Heading("Uncertainty budget")] if groups else []
     for group in groups.values():
         width = math.ceil(len(group) / math.ceil(len(group) / _BUDGET_COLUMNS))
@@ -199,16 +203,23 @@ def _budget(points: Sequence[Result], dated: bool) -> Table:
         "Expanded uncertainty U",
     ]
     rows += [[name, "", "", *row] for name, *row in zip(names, *map(_totals, points), strict=True)]
-    first, one_level = points[0], len({point.level for point in points}) == 1
-    columns = [
-        format_quantity(point.frequency, "Hz")
-        + ("" if one_level else f", {level_of(point)}")
-        + (f"\n{utc(point.time):%m-%d}\n{utc(point.time):%H:%M}" if dated else "")
-        for point in points
-    ]
-    subject = first.standard + (f" against {first.reference}" if first.reference else "")
-    subject += f" at {level_of(first)}" if one_level else ""
-    caption = f"{subject}: each term's standard uncertainty, in {first.unit}"
+    # What the points share goes in the caption, and what tells them apart heads their columns.
+    subjects: list[str] = []
+    heads: list[list[str]] = [[] for _ in points]
+    for lead, texts in (
+        ("", [point.standard for point in points]),
+        ("at ", [level_of(point) for point in points]),
+        ("at ", [format_quantity(point.frequency, "Hz") for point in points]),
+        ("", [f"{utc(point.time):%m-%d}\n{utc(point.time):%H:%M}" for point in points] if dated else []),
+    ):
+        if len(set(texts)) == 1:
+            subjects.append(lead + texts[0].replace("\n", " "))
+        elif texts:
+            heads = [[*head, text] for head, text in zip(heads, texts, strict=True)]
+    columns = ["\n".join(head) or "u" for head in heads]
+    caption = f"Each term's standard uncertainty in {points[0].unit}" + f": {', '.join(subjects)}" * bool(
+        subjects
+    )
     return Table(["Term", "Type", "dof", *columns], rows, caption, labels=2, totals=len(names))
 
 

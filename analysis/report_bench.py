@@ -35,7 +35,7 @@ def standards_used(record: Record) -> list[str]:
 
 def kind_of(standard: Standard) -> str:
     """With its nominal value."""
-    kind = standard.kind.replace("-", " ")
+    kind = standard.kind.replace("-", " ").replace("hall", "Hall")
     if isinstance(standard, Capacitance):
         return f"{kind}, {format_quantity(standard.nominal, 'F')}"
     ohms = getattr(standard, "resistance", None)
@@ -108,7 +108,10 @@ def _instruments(record: Record) -> Table:
 
 def _unconfirmed(record: Record) -> Table:
     rows = [
-        [each.data["instrument"], "; ".join(_CANNOT.get(word, word) for word in each.data["cannot"])]
+        [
+            each.data["instrument"],
+            "; ".join(_CANNOT.get(word, word) for word in map(str, each.data["cannot"])),
+        ]
         for each in record.notes("unconfirmed")
     ]
     return Table(["Instrument", "Unconfirmed"], rows, "What these instruments cannot confirm", labels=2)

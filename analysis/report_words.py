@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from ..config.quantities import format_quantity
+from ..config.setup import MEASURES
 from .records import Record
 from .results import Result
 
@@ -28,6 +29,12 @@ def has_uncertainty(result: Result) -> bool:
 def measurand(record: Record, result: Result) -> tuple[str, str]:
     """What a result's value is: its name, and its definition."""
     measure = record.setup.campaign.measure[result.measure]
+    if measure.sequence not in MEASURES:
+        return "Value", f'as the plug-in sequence "{measure.sequence}" defines it'
+    if "nominal_ratio" in result.extras:
+        return "Ratio of capacitances, relative to nominal", "(ratio − nominal)/nominal"
+    if result.unit.endswith("F/F") and result.standard not in record.setup.station.standards:
+        return "Ratio error of the bridge", "(ratio − nominal)/nominal"
     if result.unit.endswith("F/F"):
         return "Capacitance, relative to nominal", "(C − nominal)/nominal"
     meaning = "δ = (ac − dc)/dc at equal output, dc being the mean of both polarities"

@@ -1,6 +1,7 @@
 import csv
 import io
 import math
+import re
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,7 +13,9 @@ import reported
 from lxml import etree
 
 from nullpoint.acq import export
+from nullpoint.acq.examples import write_example
 from nullpoint.acq.sheets import Sheet, write_csv, write_xlsx
+from nullpoint.acq.simulation import simulate
 from nullpoint.analysis.evaluate import evaluate
 
 SPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
@@ -168,6 +171,21 @@ def test_a_certificate_is_valid_and_holds_the_results(exported, analysed, valida
     assert set(find(f"{real}/si:unit")) == {r"\micro\volt\volt\tothe{-1}"}
     assert find(f"{real}/si:significantDigit") == ["-1", "-1"]  # each U is between 1 and 10
     assert find(r"//si:real[si:unit='\hertz']/si:value") == ["1000.0", "100000.0"]
+
+
+def test_a_bridges_ratio_is_neither_a_capacitor_nor_an_item(exported, validated, tmp_path):
+    write_example("ratio-bridge", tmp_path)
+    campaign = tmp_path / "campaign.toml"
+    campaign.write_text(re.sub(r"(?m)^repeats = \d+", "repeats = 1", campaign.read_text("utf-8")), "utf-8")
+    archive = tmp_path / "run.h5"
+    assert simulate(campaign, out=archive).error is None
+    rows = rows_of(exported("p.csv", "--table", "participant", "--lab", "A", archive=archive))
+    assert [(row["standard"], row["point"]) for row in rows] == [("C10-A", "10 pF"), ("C10-B", "10 pF")]
+    find = validated(exported("c.xml", archive=archive))
+    assert find("//dcc:item/dcc:name/dcc:content") == ["C10-A", "C10-B"]
+    assert "C100" in find("//dcc:measuringEquipment/dcc:name/dcc:content")
+    kinds = [name.split()[0] for name in find("//dcc:result/dcc:name/dcc:content")]
+    assert kinds == ["Capacitance,", "Capacitance,", "Ratio"]
 
 
 def test_a_recipe_applies(exported, analysed, tmp_path):

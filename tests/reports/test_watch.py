@@ -86,6 +86,15 @@ def test_the_running_mean_ends_at_the_result():
     assert band["y"][0] - band["y"][-1] == pytest.approx(4 * result.u_a * 6**0.5)
 
 
+def test_each_search_for_a_null_is_a_curve_of_its_own():
+    trials = [("A", 1, 9e-6), ("B", 1, 8e-6), ("B", 2, 1e-8), ("B", 1, 7e-6), ("B", 2, 0.0), ("B", 3, 2e-9)]
+    keys = ("balance", "iteration", "residual")
+    events = [Event(0, 0, 0, 0, "null", dict(zip(keys, each, strict=True))) for each in trials]
+    [chart] = live_charts.approach_to_null(replace(reported.record(), events=events))
+    curves = [(each["name"], each["x"], each["y"]) for each in chart["series"] if each["style"] == "line"]
+    assert curves == [("B", [3, 1], pytest.approx([0.002, 7])), ("B", [2, 1], [0.01, 8]), ("A", [1], [9])]
+
+
 def test_a_week_of_readings_is_thinned_and_keeps_its_spike():
     count = 500_000
     times, zeros = 1.8e9 + np.arange(count, dtype=float), np.zeros(count, dtype=np.int64)

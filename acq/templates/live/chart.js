@@ -32,7 +32,7 @@ function ticks([low, high], most, kind) {
   if (kind === "time") step = TIME_STEPS.find((each) => each >= least) ?? 86400 * roundStep(least / 86400);
   else if (kind) step = Math.max(step, 1);
   const label = (at) => {
-    if (kind === "log") return `1e${at}`;
+    if (kind === "log") return Math.abs(at) > 4 ? `1e${at}` : (10 ** at).toFixed(Math.max(-at, 0));
     if (kind !== "time") return at.toFixed(Math.min(Math.max(-Math.floor(Math.log10(step) + 1e-9), 0), 20));
     const text = new Date(at * 1000).toISOString();
     return at % 86400 === 0 ? text.slice(0, 10) : text.slice(11, step < 60 ? 19 : 16);
