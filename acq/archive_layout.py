@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..analysis.records import Channel, Event, Readings, Record, Room, Steps
 from ..config.errors import InputError, NullpointError
 from ..config.setup import Setup
+from .deferred import Deferred
 
 FORMAT, FORMAT_VERSION = "nullpoint", 1
 STATUSES = ("running", "complete", "interrupted", "failed")
@@ -136,6 +137,14 @@ def texts(column: Array) -> list[str]:
     return [known[item] for item in stored]
 
 
+def _words(column: Array) -> NDArray[np.str_]:
+    if column.dtype.kind == "S" and len(column):
+        codes = column.view(np.uint8)
+        if codes.max() < 128 and not (codes == ord("\\")).any():  # so each byte is its own character
+            return codes.astype(np.uint32).view(f"U{column.dtype.itemsize}")
+    return np.array(texts(column), dtype=np.str_)
+
+
 def make_events(columns: Columns) -> list[Event]:
     numbers = [columns[name].tolist() for name in ("time", "elapsed", "measure", "step")]
     data = json.loads(b"[" + b",".join(columns["data"].tolist()) + b"]")
@@ -152,12 +161,12 @@ def make_steps(columns: Columns, first: int) -> Steps:
         columns["measure"],
         columns["time"],
         columns["elapsed"],
-        np.array(texts(columns["phase"]), dtype=np.str_),
-        np.array(texts(columns["state"]), dtype=np.str_),
+        _words(columns["phase"]),
+        _words(columns["state"]),
         columns["level"],
         columns["frequency"],
         columns["setting"],
-        [item.decode("utf-8") for item in columns["details"].tolist()],
+        Deferred(lambda: [item.decode("utf-8") for item in columns["details"].tolist()]),
     )
 
 
@@ -175,6 +184,7 @@ def make_record(
     digest: str = "",
     warnings: Sequence[str] = (),
 ) -> Record:
+    events = tables["events"]
     return Record(
         setup,
         header.status,
@@ -184,7 +194,8 @@ def make_record(
         Readings(**tables["readings"]),
         make_channels(tables["channels"]),
         make_steps(tables["steps"], first_step),
-        make_events(tables["events"]),
+        # Events that match their digest will parse. Any others must fail here, while the file is named.
+        Deferred(lambda: make_events(events)) if digest and not warnings else make_events(events),
         make_room(tables["room"]),
         dict(meta.get("identities", {})),
         digest,
