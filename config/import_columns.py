@@ -87,12 +87,12 @@ class MappedTable:
         pairs = zip(self.table.names, self.table.headers, strict=True)
         return [name for name, header in pairs if not {column_key(name), column_key(header)} & self._used]
 
-    def unit(self, column: Column) -> str:
+    def unit(self, column: Column, example: str = "V") -> str:
         """The mapping's unit may add to the table's, as µF/F does to ppm, but never contradict it."""
         own = self.table.unit(column.name)
         if column.unit is None:
             if not own:
-                cause = f'no unit; name the column with its unit, like "{column.name} (V)", or "(1)" for none'
+                cause = f'no unit; name the column like "{column.name} ({example})", or with (1) for none'
                 raise self.table.error(None, column.name, cause)
             return own
         with suppress(ValueError):
@@ -105,7 +105,7 @@ class MappedTable:
 
     def numbers(self, column: Column, unit: str, assume: str | None = None) -> Floats:
         """NaN for an empty cell. `assume` is for a column whose unit is stated nowhere."""
-        stated = self.unit(column) if assume is None or column.unit is not None else assume
+        stated = self.unit(column, unit) if assume is None or column.unit is not None else assume
         return self.table.numbers(column.name, unit, default=math.nan, assume=stated)
 
     def room(self) -> dict[str, tuple[Column, Floats]]:

@@ -15,7 +15,7 @@ MOST_RESULTS = 10_000
 
 
 def _unit(mapped: MappedTable, value: Column) -> str:
-    written = mapped.unit(value)
+    written = mapped.unit(value, "µV/V")
     if ratio_of(written) in ("V", "A", "F"):
         return f"µ{ratio_of(written)}/{ratio_of(written)}"
     try:

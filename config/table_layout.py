@@ -32,6 +32,11 @@ class _Candidate(NamedTuple):
     missing: list[str]
 
     @property
+    def is_tabbed(self) -> bool:
+        padded = any(cell.endswith((",", ";", "|")) for cell in self.cells)
+        return self.layout.delimiter == "\t" and sum(map(bool, self.cells)) > 1 and not padded
+
+    @property
     def merit(self) -> tuple[int, bool, int]:
         # Spaces split names and titles too, so they are the delimiter only where nothing else fits.
         return -len(self.missing), self.layout.delimiter != " ", sum(map(bool, self.cells))
@@ -68,6 +73,9 @@ def _find_header(path: Path, wanted: Wanted, options: TableOptions) -> _Candidat
     if not found:
         raise InputError(f"{path}: no table found; it needs a header row with the names of its columns")
     best = max(found, key=lambda each: each.merit)
+    if wanted and not best.missing:
+        # Between tabs, names such as "Temp, °F" need no quotes, and their commas make a wider row.
+        best = next((each for each in found if each.is_tabbed and not each.missing), best)
     if best.missing:
         names = ", ".join(filter(None, best.cells))
         raise InputError(

@@ -28,7 +28,7 @@ class Rung(NamedTuple):
     start: Node
     end: Node
     difference: Uncertain
-    count: int = 0  # of determinations
+    determinations: int = 0
 
     @property
     def measured(self) -> bool:

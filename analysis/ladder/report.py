@@ -53,7 +53,7 @@ def ladder_json(ladder: Ladder) -> dict[str, object]:
                         "reference": rung.start.standard,
                         "difference": rung.difference.value,
                         "u": rung.difference.u,
-                        "count": rung.count,
+                        "count": rung.determinations,
                         "residual": residual,
                     }
                     for rung, residual in zip(solution.rungs, solution.residuals, strict=True)
@@ -74,7 +74,7 @@ def ladder_json(ladder: Ladder) -> dict[str, object]:
             }
         )
     heading = {"unit": ladder.unit, "reference": ladder.reference, "simulated": ladder.simulated}
-    return heading | {"points": points, "warnings": list(ladder.warnings)}
+    return {**heading, "points": points, "warnings": list(ladder.warnings)}
 
 
 def _by_node(ladder: Ladder) -> dict[Node, dict[float, Uncertain]]:
@@ -190,7 +190,7 @@ def _details(ladder: Ladder, frequency: float) -> Iterator[Block]:
         [
             ladder.name(rung.end),
             ladder.name(rung.start),
-            str(rung.count) if rung.measured else "stated",
+            str(rung.determinations) if rung.measured else "stated",
             *format_pair(rung.difference.value, rung.difference.u),
             format_value(residual if solution.dof else 0.0, rung.difference.u or 1.0),
         ]

@@ -95,6 +95,12 @@ def test_a_hobo_export_needs_only_its_date_order(imported, tmp_path, encoding):
     assert np.isnan(room.pressure).all()
 
 
+def test_a_hobo_export_with_tabs_and_no_quotes(imported, tmp_path):
+    table = "\n".join("\t".join(row) for row in csv.reader(HOBO.splitlines()))
+    assert imported(table, "--date-order=mdy").code == 0
+    assert load_record(tmp_path / "a.h5").room.temperature.tolist() == [20.46, 23]
+
+
 def test_two_sensors_of_one_name_are_told_apart_by_their_headers(imported, tmp_path):
     table = HOBO.replace("RH, % (LGR S/N: 10360568, SEN S/N: 10360568)", "Temp, °F (LGR S/N: 2, SEN S/N: 2)")
     assert "2 such columns" in imported(table, "--date-order=mdy").err

@@ -125,6 +125,16 @@ def test_a_recipe_moves_the_whole_ladder(cli, apart, tmp_path):
     assert [each["u"] for each in point["standards"]] == pytest.approx([2, 2, 2], abs=0.05)
 
 
+def test_one_comparison_of_shunts_gives_what_analyze_does(cli, tmp_path):
+    (result,) = Run(campaign(tmp_path, "acdc-current", -1), out=tmp_path / "run.h5").results
+    found = cli("ladder", tmp_path / "run.h5", "--reference", result.reference, "--json").json
+    solved = by_node(found["points"][0])[result.standard, 5]
+    assert (solved["value"], solved["u"], solved["dof"]) == pytest.approx(
+        (result.value, result.u, result.dof)
+    )
+    assert found["unit"] == "µA/A"
+
+
 def test_a_part_with_no_path_is_named(cli, apart):
     outcome = cli("ladder", apart[0], apart[3])
     assert outcome.code == 0 and "no chain of comparisons joins PMJTC-3, PMJTC-4 to PMJTC-1" in outcome.err
