@@ -105,8 +105,8 @@ class Chain:
         observed += [self._capacitor(group) for group in measure.known(station)]
         for bridge, stated in measure.ratio_errors.items():
             label, identity = f"Ratio error {bridge}", stated.model_dump_json()
-            real = inputs.shared(label, identity, stated.u) + math.log1p(stated.value)
-            imag = inputs.shared(f"{label}, in quadrature", identity, stated.u_quadrature or stated.u)
+            real = inputs.shared(label, identity, stated.u, stated.dof or math.inf) + math.log1p(stated.value)
+            imag = inputs.shared(f"{label}, in quadrature", identity, stated.u_quadrature)
             observed.append(Parts(real, imag + stated.quadrature))
         self._solve(observed)
         if any(len(balance.large) + len(balance.small) > 2 for balance in self.balances):

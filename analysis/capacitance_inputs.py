@@ -44,7 +44,8 @@ def series(
 ) -> Series:
     """One step's good readings of one quantity, from `start` seconds into it. None is any instrument."""
     readings = record.readings
-    rows = np.arange(*np.searchsorted(readings.step, [step, step + 1]))
+    first, end = (int(np.searchsorted(readings.step, each)) for each in (step, step + 1))
+    rows = np.arange(first, end)
     wanted = [
         number
         for number, channel in enumerate(record.channels)

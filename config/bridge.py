@@ -89,8 +89,10 @@ class BalanceEntry(Conditions):
 class RatioError(Model):
     value: Small
     u: Annotated[SmallU, Field(gt=0)]
+    dof: Annotated[float, Field(ge=1)] | None = None  # None is infinite
+    # It enters the loss alone. Left out, it is taken to be that of any good transformer.
     quadrature: Small = 0.0
-    u_quadrature: Annotated[SmallU, Field(gt=0)] | None = None  # by default u
+    u_quadrature: Annotated[SmallU, Field(gt=0)] = 1e-6
 
 
 class Dials(Model):
@@ -224,7 +226,7 @@ class BridgeMeasure(CapacitanceKeys, Conditions):
 
     def problems(self, station: Station, certificates: Mapping[str, Certificate]) -> Iterable[Problem]:
         yield from self._instrument_problems()
-        found = [
+        found: list[Problem] = [
             (("balances", at), cause)
             for at, entry in enumerate(self.balances)
             for cause in dict.fromkeys(self._entry_problems(entry, station))

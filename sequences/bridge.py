@@ -51,7 +51,9 @@ class CoaxialBridge(Procedure):
         }
         finished = {(e.data["occasion"], e.data["round"]) for e in session.notes("determination")}
         # Each position's search starts from where it last ended.
-        starts = {order[place]: complex(*data["setting"]) for (*_, place), data in noted.items()}
+        starts: dict[Position, complex] = {
+            order[place]: complex(*data["setting"]) for (*_, place), data in noted.items()
+        }
         for occasion in occasions(settings, session):
             first_step = None
             for repeat in range(settings.repeats):

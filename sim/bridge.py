@@ -120,8 +120,7 @@ class BridgePhysics(Physics):
         drawn = 4e-7 + 1e-7j
         if stated:
             first, second = self.bench.random("ratio error", bridge).standard_normal(2).tolist()
-            u_quadrature = stated.u_quadrature or stated.u
-            drawn = complex(stated.value + stated.u * first, stated.quadrature + u_quadrature * second)
+            drawn = complex(stated.value + stated.u * first, stated.quadrature + stated.u_quadrature * second)
         traits = self.traits
         return complex(
             either(traits.ratio_error, drawn.real), either(traits.ratio_error_quadrature, drawn.imag)
