@@ -92,7 +92,8 @@ class LiveState:
                 **self._words(record),
                 **self._headline(record, result, behind, chosen),
                 **drawings,
-                "progress": ([charts.convergence(result)] if result else []) + drawings["progress"],
+                "progress": ([charts.convergence(result)] if result and result.determinations else [])
+                + drawings["progress"],
                 "warnings": _bounded([*analysis.warnings, *drawings["warnings"]]),
                 "results": {"header": _HEADER, "rows": analysis.rows, "shown": point},
             }
@@ -200,7 +201,8 @@ class LiveState:
                 "result": f"{result.value:.3f} {result.unit}",
                 "result_note": f"{note}; no uncertainty yet",
             }
-        note += f"; ± is U, with k = {result.k:.2f}; u(A) = {format_uncertainty(result.u_a)}"
+        note += f"; ± is U (k = {result.k:.2f})"
+        note += f"; u(A) = {format_uncertainty(result.u_a)}" if math.isfinite(result.u_a) else ""
         return {"result": format_result(result.value, result.U, result.unit), "result_note": note}
 
 

@@ -59,14 +59,15 @@ def measurement_report(
     """`evaluation` is that of `record` with `recipe`; `changes` show what the recipe changed."""
     recipe = recipe or Recipe()
     results, finished = evaluation.results, evaluation.status == "complete"
-    blocks: list[Block] = [_heading_facts(record, recipe), *_notices(evaluation, "see All warnings")]
+    blocks: list[Block] = [_heading_facts(record, results, recipe), *_notices(evaluation, "see All warnings")]
     meanings = dict.fromkeys(measurand(record, result) for result in results)
     caption = " ".join(f"{name}: {meaning}." for name, meaning in meanings)
     blocks += [Heading("Results"), *_results(results, caption, "\n")]
     blocks.append(Paragraph(_COVERAGE if results else "This run has no results."))
     blocks += _budgets(results)
     measures = record.setup.campaign.measure
-    if not recipe.budget and any(record.setup.budget_of(measures[each.measure]) is None for each in results):
+    measured = {each.measure for each in results if each.sequence != "imported"}
+    if not recipe.budget and any(record.setup.budget_of(measures[index]) is None for index in measured):
         blocks.append(Paragraph(_NO_BUDGET))
     blocks += _methods(evaluation)
     blocks += room_blocks(record, results) + bench_blocks(record, recipe) + incident_blocks(record, results)
@@ -75,11 +76,11 @@ def measurement_report(
     return Document(title if finished else f"UNFINISHED: {title}", blocks, evaluation.simulated)
 
 
-def _heading_facts(record: Record, recipe: Recipe) -> Facts:
+def _heading_facts(record: Record, results: Sequence[Result], recipe: Recipe) -> Facts:
     station = record.setup.station
     pairs = [("Laboratory", station.laboratory)] if station.laboratory else []
     pairs.append(("Station", station.name))
-    if period := period_of(record):
+    if period := period_of(record, results):
         pairs.append(("Measured", span_text(*period)))
     pairs.append(("Run", f"{record.status}, {counted(len(record.readings.value), 'reading')}"))
     if recipe != Recipe():
@@ -205,11 +206,12 @@ def _budget(points: Sequence[Result], dated: bool) -> Table:
     rows += [[name, "", "", *row] for name, *row in zip(names, *map(_totals, points), strict=True)]
     # What the points share goes in the caption, and what tells them apart heads their columns.
     subjects: list[str] = []
+    one_level = len({level_of(point) for point in points}) == 1
     heads: list[list[str]] = [[] for _ in points]
     for lead, texts in (
-        ("", [point.standard for point in points]),
+        ("for ", [point.standard for point in points]),
         ("at ", [level_of(point) for point in points]),
-        ("at ", [format_quantity(point.frequency, "Hz") for point in points]),
+        ("and " if one_level else "at ", [format_quantity(point.frequency, "Hz") for point in points]),
         ("", [f"{utc(point.time):%m-%d}\n{utc(point.time):%H:%M}" for point in points] if dated else []),
     ):
         if len(set(texts)) == 1:
@@ -217,9 +219,7 @@ def _budget(points: Sequence[Result], dated: bool) -> Table:
         elif texts:
             heads = [[*head, text] for head, text in zip(heads, texts, strict=True)]
     columns = ["\n".join(head) or "u" for head in heads]
-    caption = f"Each term's standard uncertainty in {points[0].unit}" + f": {', '.join(subjects)}" * bool(
-        subjects
-    )
+    caption = f"Each term's standard uncertainty in {points[0].unit}, {' '.join(subjects)}".rstrip(", ")
     return Table(["Term", "Type", "dof", *columns], rows, caption, labels=2, totals=len(names))
 
 
@@ -268,7 +268,7 @@ def _provenance(record: Record) -> list[Block]:
     pairs = [
         ("Run identifier", record.run),
         ("Archive digest (SHA-256)", record.digest or "none: these readings come from a run's journal"),
-        ("Measured with", f"Nullpoint {record.software}"),
+        ("Recorded with", f"Nullpoint {record.software}"),
         ("Analysed with", f"Nullpoint {version('nullpoint')}"),
     ]
     return [Heading("Archive and software"), Facts(pairs)]

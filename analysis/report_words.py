@@ -31,6 +31,8 @@ def measurand(record: Record, result: Result) -> tuple[str, str]:
     measure = record.setup.campaign.measure[result.measure]
     if measure.sequence not in MEASURES:
         return "Value", f'as the plug-in sequence "{measure.sequence}" defines it'
+    if measure.sequence == "imported":
+        return "Value", "as the imported table states it"
     if "nominal_ratio" in result.extras:
         return "Ratio of capacitances, relative to nominal", "(ratio − nominal)/nominal"
     if result.unit.endswith("F/F") and result.standard not in record.setup.station.standards:
@@ -74,12 +76,12 @@ def span_text(first: float, last: float) -> str:
     return f"{start:%Y-%m-%d %H:%M} to {until} UTC"
 
 
-def period_of(record: Record) -> tuple[float, float] | None:
-    """From the first reading to the last; failing those, of the events."""
+def period_of(record: Record, results: Iterable[Result] = ()) -> tuple[float, float] | None:
+    """From the first reading to the last. Imported results have no readings, and give their own times."""
     if len(times := record.readings.time):
         return float(times.min()), float(times.max())
-    noted = [event.time for event in record.events]
-    return (min(noted), max(noted)) if noted else None
+    stated = [time for result in results for time in result.span]
+    return (min(stated), max(stated)) if stated else None
 
 
 def ranges(numbers: Iterable[int], most: int = 30) -> str:

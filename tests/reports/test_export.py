@@ -188,6 +188,34 @@ def test_a_bridges_ratio_is_neither_a_capacitor_nor_an_item(exported, validated,
     assert kinds == ["Capacitance,", "Capacitance,", "Ratio"]
 
 
+def test_imported_results_keep_their_stated_uncertainty(cli, exported, validated, tmp_path):
+    table = "date,standard,value (µF/F),u (µF/F),frequency,level\n2019-05-02,C1,1.234,0.05,1 kHz,100 V\n"
+    (tmp_path / "old.csv").write_text(table, "utf-8")
+    archive = tmp_path / "old.h5"
+    assert cli("import", tmp_path / "old.csv", "--out", archive).code == 0
+    [row] = rows_of(exported("r.csv", archive=archive))
+    assert (row["value"], row["u_A"], float(row["u"])) == ("1.234", "", pytest.approx(0.05))
+    find = validated(exported("c.xml", archive=archive))
+    assert find("//dcc:endPerformanceDate") == ["2019-05-02"]
+    assert float(*find("//si:valueExpandedMU")) == pytest.approx(0.1, rel=1e-4)
+
+
+def test_compare_reads_participants_tables_as_a_star(cli, exported, analysed, tmp_path):
+    exported("a.csv", "--table", "participant")
+    # The owner's line through its readings is 1.0 on every day, and the pilot's one result is known.
+    ours = rows_of(tmp_path / "a.csv")[0]["standard"]
+    owner = [f"B,{ours},2026-0{month}-01,1.0,0.1,1 kHz" for month in (1, 2, 5)]
+    (tmp_path / "b.csv").write_text(
+        "\n".join(["lab,standard,date,value (ppm),u (ppm),point", *owner]), "utf-8"
+    )
+    (tmp_path / "s.csv").write_text(f"standard,owner,point\n{ours},B,1 kHz\n", "utf-8")
+    star = '[star]\npilot = "Lab A"\nstandards = "s.csv"\nreadings = ["a.csv", "b.csv"]'
+    (tmp_path / "c.toml").write_text(f'title = "Star"\n{star}', "utf-8")
+    [point] = cli("compare", tmp_path / "c.toml", "--json").json["points"]
+    pair = next(each for each in point["pairs"] if each["lab"] == "B")
+    assert pair["D"] == pytest.approx(1.0 - analysed[0]["value"])
+
+
 def test_a_recipe_applies(exported, analysed, tmp_path):
     (tmp_path / "new.csv").write_text(
         "frequency,value (µV/V),u (µV/V)\n1 kHz,10.4,1\n100 kHz,3.1,1\n", "utf-8"
