@@ -6,7 +6,7 @@ from collections.abc import Generator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from pydantic import ValidationError
@@ -59,12 +59,12 @@ def _sha256(content: bytes | memoryview) -> str:
 class Archive:
     """An open archive. Whatever is read is compared with its digest, and noted in `changed` if it differs."""
 
-    def __init__(self, path: Path, file: Any) -> None:
+    def __init__(self, path: Path, file: Any, raw: BinaryIO) -> None:
         self.path, self._file = path, file
         self.changed: list[str] = []
         labels: dict[str, Any] = {}
         if "format" in file.attrs:
-            check_heaps(path)
+            check_heaps(raw)
             labels = dict(file.attrs)
         if str(labels.get("format")) != FORMAT:
             if "sha256" in file.attrs and "digests" in file:
@@ -196,9 +196,9 @@ def read_archive(path: Path) -> Generator[Archive]:
     if not path.is_file():
         raise InputError(f"{path}: {'a folder, not an archive' if path.is_dir() else 'no such file'}")
     try:
-        # With no lock, neither a viewer nor this reader can shut the other out.
-        with h5py.File(path, "r", locking=False) as file:
-            yield Archive(path, file)
+        # Through a file object HDF5 takes no lock, so neither a viewer nor this reader shuts the other out.
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+            yield Archive(path, file, raw)
     except PermissionError as error:
         raise InputError(f"{path}: no permission to read it") from error
     except _DAMAGE as error:

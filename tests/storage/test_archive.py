@@ -43,6 +43,11 @@ def test_plain_h5py_reads_it(original):
         assert f"{hashlib.sha256(content).hexdigest()}  /{name}\n".encode() in listing
 
 
+def test_it_loads_while_the_same_script_has_it_open(path):
+    with h5py.File(path) as file:
+        assert load_record(path).readings.value.tolist() == file["readings/value"][:].tolist()
+
+
 def test_verify_passes_an_archive_and_its_repacked_copy(cli, original, tmp_path):
     with h5py.File(original) as source, h5py.File(tmp_path / "copy.h5", "w") as copy:
         copy.attrs.update(source.attrs)

@@ -178,7 +178,7 @@ def test_viewers_of_the_archive_and_the_journal_never_stop_a_run(tmp_path, monke
     monkeypatch.setattr(checkpoints, "SHORTEST_INTERVAL", 0)
     path = tmp_path / "run.h5"
     journal = begin(path)
-    with h5py.File(path, "r", locking=False), closing(sqlite3.connect(journal.path)) as browser:
+    with h5py.File(path), closing(sqlite3.connect(journal.path)) as browser:
         browser.execute("BEGIN")
         browser.execute("SELECT * FROM readings").fetchall()
         for _ in range(5):
