@@ -85,7 +85,11 @@ def _build(reader: JournalReader) -> memoryview:
         image, header = _Image(file), reader.header
         image.label(file, {"format": FORMAT, "format_version": FORMAT_VERSION})
         image.label(file, header._asdict() | {"simulated": int(header.simulated)})
-        image.add("setup", reader.text("setup").encode("utf-8"), description="JSON: the inputs, as they were understood")
+        image.add(
+            "setup",
+            reader.text("setup").encode("utf-8"),
+            description="JSON: the inputs, as they were understood",
+        )
         image.add("meta", reader.text("meta").encode("utf-8"), description="JSON: instruments and computer")
         file.create_group("files")
         for number, (path, content) in enumerate(reader.files().items(), 1):

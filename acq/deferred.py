@@ -21,7 +21,8 @@ class Deferred(Sequence[T]):
         return len(self._items)
 
     def __getitem__(self, index: Any) -> Any:
-        return self._items[index]
+        items: Any = self._items
+        return items[index]
 
     def __iter__(self) -> Iterator[T]:
         return iter(self._items)

@@ -6,7 +6,7 @@ import threading
 import time as clock
 import uuid
 from collections import Counter
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -19,8 +19,8 @@ from ..config.errors import InputError
 from ..config.setup import Setup
 from .archive import DamagedArchive, read_archive
 from .archive_layout import STATUSES, Header, StorageError, escape, make_channels, to_json, unescape
-from .checkpoints import Checkpoints, sync_folder
-from .journal_builder import INSERT, SET, build_from_archive, build_new
+from .checkpoints import Checkpoints
+from .journal_builder import INSERT, SET, build_from_archive, build_new, make_journal
 from .journal_files import (
     RunLock,
     archive_of,
@@ -53,23 +53,6 @@ def _connect(path: Path | str) -> sqlite3.Connection:
 def _number(value: float | None) -> float | None:
     """SQLite would store a NumPy float32 or integer as its bytes."""
     return None if value is None else float(value)
-
-
-def _make(path: Path, build: Callable[[sqlite3.Connection], None]) -> None:
-    """A journal appears whole or not at all."""
-    draft = sibling(path, "new")
-    try:
-        remove(draft)
-        with closing(_connect(draft)) as connection:
-            connection.execute("PRAGMA journal_mode = MEMORY")
-            build(connection)
-            connection.execute("PRAGMA journal_mode = WAL")
-        for ending in ("wal", "shm"):  # the log of a journal that was deleted would corrupt this one
-            sibling(path, ending).unlink(missing_ok=True)
-        draft.replace(path)
-        sync_folder(path.parent)
-    finally:
-        remove(draft)
 
 
 def _discard(path: Path) -> None:
@@ -147,7 +130,7 @@ class Journal:
         path = place_for_journal(archive)
         with _opening(archive, path) as (lock, undo):
             check_new_archive(archive)  # again, now that no other run can take the name
-            _make(path, lambda connection: build_new(connection, *contents))
+            make_journal(path, lambda connection: build_new(connection, *contents))
             undo.callback(_discard, path)
             journal = cls(path, undo.enter_context(closing(_connect(path))), setup)
             if cause := journal._attach(archive, lock).write(journal._view()):
@@ -183,7 +166,7 @@ class Journal:
                 with read_archive(archive) as opened:
                     if opened.header.status == "complete":
                         raise complete
-                    _make(path, lambda connection: build_from_archive(connection, opened))
+                    make_journal(path, lambda connection: build_from_archive(connection, opened))
             journal = cls(path, undo.enter_context(closing(_connect(path))))
             journal._attach(archive, lock).adopt()
             if unfinished := journal._header.status != "complete":

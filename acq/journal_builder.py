@@ -1,10 +1,14 @@
 """Making a journal's SQLite file: a new one, or one rebuilt from an archive."""
 
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from pathlib import Path
 
 from .archive import Archive, DamagedArchive
 from .archive_layout import FORMAT_VERSION, TABLES, Header, escape, to_json
+from .checkpoints import sync_folder
+from .journal_files import remove, sibling
 from .journal_reader import BLOCK
 
 INSERT = {
@@ -53,3 +57,20 @@ def build_from_archive(connection: sqlite3.Connection, archive: Archive) -> None
             "so its run cannot go on; restore it from a copy"
         )
     connection.execute("COMMIT")
+
+
+def make_journal(path: Path, build: Callable[[sqlite3.Connection], None]) -> None:
+    """A journal appears whole or not at all."""
+    draft = sibling(path, "new")
+    try:
+        remove(draft)
+        with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
+            connection.execute("PRAGMA journal_mode = MEMORY")
+            build(connection)
+            connection.execute("PRAGMA journal_mode = WAL")
+        for ending in ("wal", "shm"):  # the log of a journal that was deleted would corrupt this one
+            sibling(path, ending).unlink(missing_ok=True)
+        draft.replace(path)
+        sync_folder(path.parent)
+    finally:
+        remove(draft)

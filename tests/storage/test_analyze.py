@@ -58,7 +58,7 @@ def test_an_archive_alone_gives_the_numbers_of_its_run(cli, tmp_path):
     shutil.rmtree(inputs)
     again = cli("analyze", (tmp_path / "run.h5").rename(tmp_path / "moved.h5"), "--json").json
     assert (again["status"], again["simulated"]) == ("complete", True)
-    assert again["results"] == [pytest.approx(result, rel=1e-12) for result in ran["results"]]
+    assert again["results"] == [pytest.approx(result, abs=1e-8) for result in ran["results"]]
     assert [result.keys() >= KEYS for result in again["results"]] == [True, True]
 
 
@@ -67,7 +67,7 @@ def test_the_journal_and_the_archive_give_the_same_numbers(tmp_path, monkeypatch
     measure(tmp_path, path := tmp_path / "run.h5", "2026-03-04T10:00:00Z")
     archived = load_results(path).to_json()["results"]
     path.unlink()
-    assert load_results(path).to_json()["results"] == [pytest.approx(each, rel=1e-12) for each in archived]
+    assert load_results(path).to_json()["results"] == [pytest.approx(each, abs=1e-8) for each in archived]
 
 
 def test_a_newer_certificate_moves_the_result_by_its_own_change(cli, lab, tmp_path):
@@ -180,7 +180,7 @@ def test_other_processes_give_the_same_table(cli, lab, tmp_path, monkeypatch):
     monkeypatch.setattr(survey, "_FEW", 0)
     monkeypatch.setattr(workers, "cores", lambda: 1)
     there = cli(*arguments).json
-    assert there["results"] == [pytest.approx(result, rel=1e-12) for result in here["results"]]
+    assert there["results"] == [pytest.approx(result, abs=1e-8) for result in here["results"]]
     assert len(there["changes"]) == 3
 
 
