@@ -237,7 +237,7 @@ class BridgeMeasure(CapacitanceKeys, Conditions):
         yield from found or self._network_problems(station)
         for name, volts in self.volts(station).items() if not found else ():
             resistor = any(name in balance.resistors for balance in self.steps(station))
-            if (resistor or name in (self.reference or ())) and (
+            if (resistor or any(name in group for group in self.known(station))) and (
                 cause := reference_problem(station, certificates, name, self.frequency, volts[-1])
             ):
                 yield ("balances" if resistor else "reference",), cause

@@ -31,6 +31,14 @@ class CoaxialBridge(Procedure):
     @classmethod
     def refusals(cls, settings: Any, setup: Setup, instruments: Mapping[str, Any]) -> Iterable[Problem]:
         measure: BridgeMeasure = settings
+        if measure.injection != measure.source and isinstance(
+            instruments.get(measure.injection or ""), Source
+        ):
+            yield (
+                ("injection",),
+                f"{measure.injection} is a generator of its own, so its phase against {measure.source} "
+                "is unknown, and capacitance would be mixed with loss; use the source's second channel",
+            )
         quick = measure.time_constant
         slow = max(
             long_time_constant(max(b.integration, b.offset_time), quick) for b in measure.steps(setup.station)
@@ -112,10 +120,9 @@ class CoaxialBridge(Procedure):
             try:
                 main, auxiliaries = self._nulls(position, made.amplitude)
                 main.find(start)
-                main.adjuster.confirm()
-                last = main.points[-1]
-                largest = max(last.signal.peak, settings.tolerance * abs(main.slope) / main.scale)
-                signal = main.probe.integrate("integrate", balance.integration, largest)
+                signal = main.integrate(balance.integration)
+                for each in auxiliaries:
+                    each.check(settings.tolerance / 10 * abs(main.slope) / main.scale)
                 counted = self._count() if balance.resistors and settings.counter else None
             except NoBalance:
                 self._switch_off()  # a source that has tripped is a fault, and no failure to balance
@@ -125,6 +132,7 @@ class CoaxialBridge(Procedure):
             offset = main.probe.integrate("offset", balance.offset_time) if balance.offset_time else None
         except NoBalance as failure:
             return failure
+        last = main.points[-1]
         leaks = [each.leak() for each in auxiliaries]
         leak = sum((volts for volts, _ in leaks), 0j)
         return {

@@ -11,6 +11,7 @@ _TRIAL = 0.1  # of the injection's reach
 _NOISE = 4.0  # a correction within this many standard deviations is not worth another setting
 _RESPONDS = 10.0  # a trial step must move the detector by this many
 _AUXILIARY_TOLERANCE = 1e-6  # of its injection's reach
+_HOLDS = 10.0  # a null that moves by this many times what its search accepted has been lost
 _COUPLING_KNOWN = 0.1  # relative uncertainty of an auxiliary balance's effect on the main one
 
 
@@ -84,6 +85,12 @@ class Search:
             tried.append(self.points[-1].setting)
             self.refit()
 
+    def holds(self, later: Signal) -> bool:
+        """An injection that has gone off, or a cable that has, must not pass for a residual."""
+        last = self.points[-1].signal
+        allowed = max(self._tolerance * abs(self.slope), math.hypot(last.u, later.u))
+        return abs(later.value - last.value) <= _HOLDS * allowed
+
     def out_of_range(self, target: complex) -> str:
         return f"its null needs {abs(target) / self.adjuster.reach:.3g} times what its injection can give"
 
@@ -113,10 +120,21 @@ class AuxiliaryNull(Search):
         except NoBalance as failure:
             raise NoBalance(f"the {self.name} balance fails: {failure}", failure.lasting) from None
 
+    def check(self, main_allows: float) -> None:
+        """After the integration. A change of under `main_allows` volts at the main detector is none."""
+        last, later = self.points[-1].signal, self.probe.glance()
+        if not self.holds(later) and abs((later.value - last.value) * self._coupling) > main_allows:
+            raise NoBalance(f"the {self.name} balance was lost during the integration")
+
+    @property
+    def _coupling(self) -> complex:
+        """Volts at the main detector for a volt at its own."""
+        step = self.points[0].setting - self.points[1].setting
+        return (self._seen[0] - self._seen[1]) / step / self.slope
+
     def leak(self) -> tuple[complex, float]:
         """What its residual puts on the main detector, in volts, and the uncertainty of that."""
-        coupling = (self._seen[0] - self._seen[1]) / (self.points[0].setting - self.points[1].setting)
-        signal, factor = self.points[-1].signal, coupling / self.slope
+        signal, factor = self.points[-1].signal, self._coupling
         return factor * signal.value, abs(factor) * math.hypot(signal.u, _COUPLING_KNOWN * abs(signal.value))
 
 
@@ -145,6 +163,18 @@ class MainNull(Search):
         for number, point in enumerate(self.points, 1):
             self._report(abs(point.signal.value / self.slope) * self.scale, number)
         self.converge()
+
+    def integrate(self, seconds: float) -> Signal:
+        self.adjuster.confirm()
+        last = self.points[-1].signal
+        signal = self.probe.integrate("integrate", seconds, max(last.peak, self._tolerance * abs(self.slope)))
+        if not self.holds(signal):
+            moved = abs((signal.value - last.value) / self.slope) * self.scale
+            raise NoBalance(
+                f"its null moved by {moved:.2g} during the integration; check the injection and the cables, "
+                "or raise `tolerance` for a standard that drifts so fast"
+            )
+        return signal
 
     def prepare(self) -> None:
         for _ in range(self._most):

@@ -220,6 +220,7 @@ def test_rounds_occasions_and_a_recipe(tmp_path):
         ({"gain": None}, "that it makes at that frequency"),
         ({"injection_ratio": 0}, "injection_ratio other than 0"),
         ({"injection": None}, "either an injection, or `dials`"),
+        ({"injection": "wagner_generator"}, "its phase against generator is unknown"),
         ({"offset_time": "0 s"}, "cancels only in reversal"),
         ({"frequency": "1 kHz"}, "never extrapolated"),
         ({"frequency": "200 kHz"}, "lock_in: 200 kHz is outside"),

@@ -146,6 +146,20 @@ def test_a_fault_never_becomes_a_number(tmp_path, instrument, kind, after):
     assert_found(run)
 
 
+@pytest.mark.parametrize(
+    ("effect", "cause"), [("1e-7 1/V", "the Wagner balance was lost"), ("2e-5 1/V", "its null moved by")]
+)
+def test_an_injection_that_trips_unseen_is_not_taken_for_a_residual(tmp_path, effect, cause):
+    """The runner reads back a source, but not an instrument that only injects."""
+    faults = [{"instrument": "wagner_generator", "kind": "trip", "after": "60 s"}]
+    measure = {"auxiliaries": [WAGNER], "integration": "60 s", "offset_time": "1 s", "time_constant": "30 ms"}
+    run = Run(
+        bridge(tmp_path, measure), merged(FAR, {"bridge": {"auxiliary_effect": effect}}) | {"faults": faults}
+    )
+    assert cause in run.said() and "trying again" in run.said()
+    assert_found(run)
+
+
 def test_the_uncertainty_of_filtered_noise_is_its_real_scatter():
     """White noise of density 1 through two RC stages, stepped finely, and sampled every time constant."""
     noise = np.random.default_rng(1).standard_normal((1500, 1000, 2)) @ [1, 1j] * 20**0.5
