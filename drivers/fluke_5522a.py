@@ -1,4 +1,9 @@
-"""The Fluke 5520A and 5522A calibrators: one output at a time, and current on the AUX terminals."""
+"""The Fluke 5520A and 5522A calibrators: one output at a time, and current on the AUX terminals.
+
+LIMIT, LIMIT? and ISR? are in the 5522A's list of commands (kopsh/SimuBench, fluke-5522a.coverage.yaml).
+Their forms are from the manuals of its kin: https://www.easymanua.ls/fluke/5502a/manual?p=214 for the
+limits, and https://www.easymanua.ls/fluke/5500a/manual/101986?p=189 for the status bits.
+"""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -11,11 +16,12 @@ _VOLTS, _AMPERES = (10.0, 5e5), (10.0, 3e4)  # the frequencies of the lower rang
 class Fluke5522A(FlukeCalibrator):
     model = "fluke-5522a"
     evidence = (
-        "two drivers and a real unit's replies; ISR?, LIMIT, resolutions, output resistances and the limits "
-        "of ac and current are recalled, and LIMIT? is assumed to be as on the 5720A"
+        "two drivers and a real unit's replies; the forms of ISR?, LIMIT and LIMIT? from related models' "
+        "manuals; resolutions, output resistances and the limits of ac and current are recalled"
     )
     identifies_as = "552[02]A"
     hazardous = 33.0
+    stores_for = 2.0
     output_reply = rf"{SETTING},([A-Z]+),0(?:\.0+)?E\+00,0,{SETTING}"  # with no second output
     ranges: ClassVar[Mapping[tuple[str, bool], tuple[Range, ...]]] = {
         ("V", False): (
@@ -53,6 +59,6 @@ class Fluke5522A(FlukeCalibrator):
         return None if code == "0" else reply
 
     def _status(self) -> int:
-        # Its status bits are only recalled, so whether the output is on is taken from OPER?.
+        # Its status bits are known only from the 5500A, so whether the output is on is taken from OPER?.
         status = super()._status() & ~1
         return status | int(self.match("[01]", self.ask("OPER?"), "0 or 1")[0])

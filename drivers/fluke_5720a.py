@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from ..config.circuit import Output
+from .faults import BadReply
 from .fluke_calibrator import SETTING, CalibratorSettings, FlukeCalibrator, Range
 
 _VOLTS, _AMPERES = (10.0, 1.1999e6), (10.0, 1e4)  # the frequencies of most ranges
@@ -66,10 +67,21 @@ class Fluke5720A(FlukeCalibrator):
         ),
     }
 
+    def resynchronise(self) -> None:
+        """Its serial port comes in terminal mode, whose replies carry prose and confirm no standby."""
+        if self.settings.interface != "serial":
+            return super().resynchronise()
+        try:
+            super().resynchronise()
+            self._status()
+        except BadReply:
+            self._answer_plainly()
+            self.drain()
+            super().resynchronise()
+
     def prepare(self) -> None:
         if self.settings.interface == "serial":
-            self.send("REMOTE")
-            self.send("SP_SET COMP")  # in its terminal mode, replies carry prose
+            self._answer_plainly()
         super().prepare()
 
     def refusal(self, output: Output, load: float) -> str | None:
@@ -86,6 +98,10 @@ class Fluke5720A(FlukeCalibrator):
         if made.frequency and made.unit == "V" and not self.settings.ac_transfers:
             self._change("XFER OFF")
         return made
+
+    def _answer_plainly(self) -> None:
+        self.send("REMOTE")
+        self.send("SP_SET COMP")
 
     def _next_fault(self) -> str | None:
         code = self._fault_code()

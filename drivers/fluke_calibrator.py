@@ -50,6 +50,7 @@ class FlukeCalibrator(ScpiDriver, Source):
     hazardous: ClassVar[float]  # on a step up to these volts it drops to standby
     altering: ClassVar[Mapping[int, str]] = {}  # status bits with which the output is not what OUT? says
     output_reply: ClassVar[str]  # a pattern with the groups amplitude, unit and frequency
+    stores_for: ClassVar[float] = 0.0  # seconds without a response, while it saves a limit
     _limit: tuple[float, str] | None = None
     _output: Output | None = None
     _on = False
@@ -114,11 +115,12 @@ class FlukeCalibrator(ScpiDriver, Source):
             self.set(Output(0.0, unit))  # it refuses a limit below its setting
         self._limit = None
         self.send(f"LIMIT {most:.7G} {unit}, {-most:.7G} {unit}")
+        self.clock.sleep(self.stores_for)
         self.check_errors()
         reply = self.ask("LIMIT?")
         limits = self.match(", ?".join([f"({NUMBER})"] * 4), reply, "four limits").groups()
         high, low = map(float, limits[:2] if unit == "V" else limits[2:])
-        # The form of this reply is not on record, so as few as four decimals are allowed for.
+        # This reply may have as few as four decimals.
         if max(abs(high - most), abs(low + most)) > max(most * 1e-4, 5.1e-5):
             raise InstrumentFault(self.name, f"its limits read {reply}, not ±{most:g} {unit}", reply)
         self._limit = (largest, unit)

@@ -1,4 +1,11 @@
-"""The Keithley 2182 and 2182A nanovoltmeters."""
+"""The Keithley 2182 and 2182A nanovoltmeters.
+
+The event register that *OPC sets and *ESR? reads is on page 12-7 of their manual:
+https://www.easymanua.ls/keithley/2182/manual/689329?p=211
+IEEE 488.2 requires those two, *OPC? and *WAI. How they follow :INIT is from the manuals of their kin:
+https://www.easymanua.ls/keithley/2000/manual?p=138 (*WAI, *OPC?, :INIT:CONT OFF) and
+https://www.easymanua.ls/keithley/2700/manual/161254?p=338 (*OPC, *ESR?).
+"""
 
 from typing import ClassVar, Literal
 
@@ -14,8 +21,8 @@ class Keithley2182ASettings(NanovoltmeterSettings):
 class Keithley2182A(Nanovoltmeter):
     model = "keithley-2182a"
     evidence = (
-        "manual or two drivers; ranges and channel filters from one driver; *OPC, *WAI and *ESR? from "
-        "IEEE 488.2; :INIT:CONT and the forms of a reading, an overflow and errors are recalled"
+        "manual or two drivers; ranges and channel filters from one driver; *OPC, *WAI, *ESR? and "
+        ":INIT:CONT from related models' manuals; the forms of a reading, an overflow and errors are recalled"
     )
     identifies_as = "MODEL 2182A?"
     made_by = r"KEITHLEY INSTRUMENTS(?: INC\.?)?"

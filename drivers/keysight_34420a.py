@@ -1,4 +1,8 @@
-"""The HP, Agilent or Keysight 34420A nanovoltmeter."""
+"""The HP, Agilent or Keysight 34420A nanovoltmeter.
+
+*ESR?, *OPC and *OPC? are on page 172 of its User's Guide:
+https://www.easymanua.ls/agilent-technologies/34420a/manual?p=174
+"""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -11,7 +15,7 @@ _CYCLES = (0.02, 0.2, 1, 2, 10, 20, 100, 200)
 class Keysight34420A(Nanovoltmeter):
     model = "keysight-34420a"
     evidence = (
-        "manual or two drivers; ranges and overload from one driver; *OPC and *ESR? from IEEE 488.2; "
+        "manual or two drivers; ranges and overload from one driver; "
         "that FETC? waits, and the form of errors, are recalled"
     )
     identifies_as = "34420A"

@@ -1,4 +1,8 @@
-"""The HP, Agilent or Keysight 3458A multimeter, which has a language of its own."""
+"""The HP, Agilent or Keysight 3458A multimeter, which has a language of its own.
+
+NDIG? follows from docs/3458a/3458A_Programming_Guide.md in dlebed/cal-dmm: any setting can be asked for
+with a question mark (section 3), and NDIG is 7 at power-on and after RESET (section 4).
+"""
 
 import re
 
@@ -34,6 +38,9 @@ class Keysight3458A(Driver, Voltmeter):
     def reset_link(self) -> None:
         self._started = False
         super().reset_link()
+        # It wakes free-running and with no EOI: a drain, or a Prologix adapter's read, would never end.
+        self.send("TARM HOLD")
+        self.send("END ALWAYS")
 
     def prepare(self) -> None:
         self._full_scale, self._started = None, False

@@ -57,9 +57,7 @@ class NumatoRelay(Driver, Switch):
         return unrated_refusal(self.settings, volts, amperes)
 
     def select(self, route: str) -> None:
-        if route not in self.settings.routes:
-            raise InstrumentFault(self.name, f'it has no route "{route}"')
-        wanted = self.settings.routes[route]
+        wanted = self._route(route)
         self._break([relay for relay in self._relays() if relay not in wanted])
         for relay in wanted:
             self._command(f"relay on {self._number(relay)}")
@@ -70,9 +68,14 @@ class NumatoRelay(Driver, Switch):
         self._break(self._relays())
 
     def verify(self, route: str | None) -> None:
-        wanted = [] if route is None else self.settings.routes[route]
+        wanted = [] if route is None else self._route(route)
         self._expect([relay for relay in self._relays() if relay not in wanted], "off")
         self._expect(wanted, "on")
+
+    def _route(self, route: str) -> list[int | str]:
+        if route not in self.settings.routes:
+            raise InstrumentFault(self.name, f'it has no route "{route}"')
+        return self.settings.routes[route]
 
     def _break(self, relays: list[int | str]) -> None:
         faults: list[InstrumentFault] = []

@@ -2,6 +2,9 @@
 
 Replies from all instruments come down one stream, unlabelled. The adapter works in order, so its answer
 to `++ver` marks a boundary: what came before it is from the instrument that was addressed until then.
+
+`++savecfg` is section 8.16 of the GPIB-USB manual, version 6.107:
+https://1library.net/document/zw9lnw1y-prologix-gpib-usb-controller-user-manual-version-prologix.html
 """
 
 import re
@@ -16,7 +19,7 @@ from .worker import SLICE
 
 _WAIT = 1.0  # seconds that the adapter waits for a reply; a slower one is asked for again
 _SETUP = (
-    b"++savecfg 0\n"  # from its own ++help; otherwise each change of address wears its EEPROM
+    b"++savecfg 0\n"  # otherwise each change of address wears its EEPROM
     b"++mode 1\n++auto 0\n++read_tmo_ms %d\n++eos 3\n++eoi 1\n++eot_enable 0\n" % round(_WAIT * 1000)
 )
 _SPECIAL = re.compile(rb"[\r\n\x1b+]")

@@ -18,7 +18,7 @@ class ScpiDriver(Driver):
         field = r"[ -+\--~]"  # printable, and no comma
         if self.made_by and re.search(self.identifies_as, reply):
             self.match(
-                rf"(?:{self.made_by}),(?:{self.identifies_as}),{field}*,{field}+", reply, "an identity"
+                rf"(?:{self.made_by}), ?(?:{self.identifies_as}),{field}*,{field}+", reply, "an identity"
             )
         fields = self.match(rf"([A-Za-z]{field}*),({field}+),({field}*),[ -~]*", reply, "an identity")
         if not re.fullmatch(self.identifies_as, fields[2].strip()):

@@ -63,6 +63,8 @@ class _LockIn(ScpiDriver, Detector):
 
     def check_errors(self) -> None:
         status = self._integer("*ESR?", 255)
+        if status >> 7 & 1:  # `prepare` cleared this
+            raise InstrumentFault(self.name, "it was switched off and on", str(status))
         if causes := [text for bit, text in ((4, "could not execute"), (5, "illegal")) if status >> bit & 1]:
             raise InstrumentFault(self.name, f"it refused a command: {', '.join(causes)}", str(status))
 

@@ -310,3 +310,33 @@ def test_the_simulated_5720a_has_the_sheets_traps():
     driver.send("NONSENSE")
     driver.send("OPER")
     assert int(driver.ask("ISR?")) & 1 == 0
+
+
+def test_a_5720a_in_its_factory_terminal_mode_is_made_to_answer_plainly():
+    rig = joined(F57, SERIAL, prepare=False)
+    read = rig.link.read
+
+    def wordy(end, timeout):  # the real prose is not on record
+        reply = read(end, timeout)
+        return reply if "SP_SET COMP" in rig.link.sent or b"FLUKE" in reply else b"The value is " + reply
+
+    rig.link.read = wordy
+    rig.driver.resynchronise()
+    rig.driver.standby()  # the runner does this before `prepare`
+    assert "SP_SET COMP" in rig.link.sent
+
+
+def test_a_5522a_is_left_alone_while_it_stores_its_limit():
+    rig = joined(F55, timeout="1 s")
+    write, times = rig.link.write, []
+    rig.link.write = lambda data: times.append(rig.clock.now()) or write(data)
+    rig.link.sent.clear()
+    rig.driver.limit(1.5, "V")
+    place = rig.link.sent.index("LIMIT 1.5 V, -1.5 V")
+    assert times[place + 1] - times[place] >= 2
+
+
+def test_the_limits_are_read_in_the_form_that_the_manual_prints():
+    start = (("OUT?", "0.0000000E+00,V,0E+00,0,0.00E+00"), "LIMIT 1020 V, -1020 V", ("ERR?", '0,"No Error"'))
+    with conversation(F55, *start, ("LIMIT?", "1020.0000,-1020.0000, 20.5000, -20.5000")) as driver:
+        driver.limit(1020, "V")

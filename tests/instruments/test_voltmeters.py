@@ -338,3 +338,19 @@ def test_the_simulated_3458a_free_runs_and_knows_no_scpi():
     rig = joined(HP3458, prepare=False, traits=QUIET)
     assert raw(rig) == " 0.000000000E+00\r\n"
     assert raw(rig, "*RST", "*IDN?", "DCV 2000", "ERR?") == "72\r\n"
+
+
+def test_a_2182_may_space_its_identity_as_its_manual_does():
+    reply = "KEITHLEY INSTRUMENTS INC., MODEL 2182, 1234567, A01/A02"
+    assert scripted(KEITHLEY, ("*IDN?", reply)).identify().serial == "1234567"
+
+
+def test_a_free_running_3458a_with_an_old_reading_waiting_can_be_identified():
+    rig = joined(HP3458, prepare=False)
+    raw(rig, "NPLC 1", "ID?")
+    read, stale = rig.link.read, [b" 1.002063350E+01\r\n"]
+    rig.link.read = lambda end, timeout: stale.pop() if stale else read(end, timeout)
+    rig.link.sent.clear()
+    rig.driver.resynchronise()
+    # Without EOI, a Prologix adapter would go on passing its readings for ever.
+    assert rig.link.sent.index("END ALWAYS") < rig.link.sent.index("ID?")

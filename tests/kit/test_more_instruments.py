@@ -136,6 +136,11 @@ def test_numato_does_not_make_while_another_relay_is_stuck():
         board.select("ac")
 
 
+def test_numato_names_a_route_that_it_lacks():
+    with pytest.raises(InstrumentFault, match='no route "rf"'):
+        joined("numato-relay", SERIAL, routes=ROUTES).driver.verify("rf")
+
+
 def test_numato_releases_every_relay_though_replies_are_lost():
     rig = joined("numato-relay", SERIAL, routes=ROUTES)
     rig.driver.select("dc")
