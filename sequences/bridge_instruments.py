@@ -67,7 +67,13 @@ class Probe:
         full_scale = self.state.full_scale if largest is None else _HEADROOM * largest
         self.state = self._detector.configure(full_scale, long_time_constant(seconds, self._quick))
         self._settle(1e-4)
-        return self._read(phase, max(round(seconds / self._interval), _GLANCE), narrow=False)
+        signal = self._read(phase, max(round(seconds / self._interval), _GLANCE), narrow=False)
+        self.verify()
+        return signal
+
+    def verify(self) -> None:
+        """A lock-in that has restarted still gives readings. Its driver finds out as it configures."""
+        self._detector.configure(self.state.full_scale, self.state.time_constant)
 
     @property
     def _interval(self) -> float:

@@ -123,6 +123,7 @@ class AuxiliaryNull(Search):
     def check(self, main_allows: float) -> None:
         """After the integration. A change of under `main_allows` volts at the main detector is none."""
         last, later = self.points[-1].signal, self.probe.glance()
+        self.probe.verify()
         if not self.holds(later) and abs((later.value - last.value) * self._coupling) > main_allows:
             raise NoBalance(f"the {self.name} balance was lost during the integration")
 

@@ -17,7 +17,7 @@ class BenchFile(Model):
 
     seed: Annotated[int, Field(ge=0)] = 0
     start: datetime | None = None  # with a zone; when the virtual clock starts. By default, now
-    # Multiplies every default time of the bench (settling, time constants, reading times): 0.01 is a fast bench.
+    # Multiplies every default time of the bench (settling, time constants, readings): 0.01 is fast.
     time_scale: Annotated[float, Field(gt=0, le=100)] = 1.0
     standards: dict[str, dict[str, Any]] = Field(default_factory=dict[str, dict[str, Any]])
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict[str, dict[str, Any]])

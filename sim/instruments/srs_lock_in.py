@@ -55,6 +55,11 @@ class _LockIn(Instrument):
         self._present = 0
         bench.observers.append(self._follow)
 
+    def power_cycle(self) -> None:
+        """It keeps its settings."""
+        self.clear()
+        self.events, self.status = _POWER_ON, 0
+
     @property
     def time_constant(self) -> float:
         decades, three = divmod(int(self.values["OFLT"]), 2)

@@ -131,7 +131,7 @@ def test_a_null_that_will_not_hold_still(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("instrument", "kind", "after"),
     [
-        *[("generator", "trip", after) for after in (7, 12, 30, 55)],
+        *[("generator", "trip", after) for after in (7, 12, 30, 45)],
         ("generator", "power-cycle", 30),
         ("lock_in", "power-cycle", 30),
         ("lock_in", "power-cycle", 50),
@@ -144,6 +144,7 @@ def test_a_fault_never_becomes_a_number(tmp_path, instrument, kind, after):
     faults = [{"instrument": instrument, "kind": kind, "after": f"{after} s"}]
     run = Run(bridge(tmp_path, {"integration": "12 s", "time_constant": "0.3 s"}), FAR | {"faults": faults})
     assert_found(run)
+    assert kind == "overload" or instrument in run.said("fault")
 
 
 @pytest.mark.parametrize(
