@@ -195,7 +195,7 @@ def _cautions(record: Record, index: int, measure: AcDcMeasure, measured: Measur
         counted = counter_readings(record, index, measure.counter, point.frequency)
         if len(off := counted[np.abs(counted / point.frequency - 1) > FREQUENCY_TOLERANCE]):
             yield f"{at}: the counter read {format_quantity(float(off[-1]), 'Hz', 6)}, more than 1 % away"
-        yield from point_cautions(point, record.status == "running")
+        yield from point_cautions(point, record.status == "running", alike=not measure.fast)
 
 
 def _counted_twice(record: Record, indices: Sequence[int]) -> Iterator[str]:
@@ -206,14 +206,15 @@ def _counted_twice(record: Record, indices: Sequence[int]) -> Iterator[str]:
                 yield f'the analysis adds a line like "{term.label}" itself, so it may count twice'
 
 
-def point_cautions(point: Difference, running: bool = False) -> Iterator[str]:
+def point_cautions(point: Difference, running: bool = False, alike: bool = True) -> Iterator[str]:
+    """Only determinations that weigh `alike` can be judged by their distance from one another."""
     at = format_quantity(point.frequency, "Hz")
     if not point.count and not running:
         yield f"{at}: no determination counts, so there is no result"
     elif point.count and math.isnan(point.u):
         yield f"{at}: one determination shows no scatter, so its uncertainty is unknown"
     kept = [each for each in point.determinations if each.rejected is None]
-    if len(kept) >= 10:
+    if alike and len(kept) >= 10:
         values = np.array([each.value for each in kept])
         distances = np.abs(values - np.median(values))
         # Not the median distance, which is itself too uncertain among a dozen values.

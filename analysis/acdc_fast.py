@@ -25,6 +25,7 @@ SIGNS = {"ac": 0, "dc+": 1, "dc-": -1}
 _FEWEST_READINGS = 3  # in a step
 _SPIKE = 8.0  # robust standard deviations; noise alone all but never goes so far
 _EXPONENT_DOF = 8.0  # its uncertainty is partly a judgement, good to a quarter of itself
+_ENDINGS = {None: "where the run ended", False: "at the `time_limit`", True: "in this analysis"}
 _DRIFTS = ("no drift", "a linear drift", "a quadratic drift", "a cubic drift")
 
 
@@ -36,7 +37,7 @@ class Learnt(NamedTuple):
     def from_note(cls, data: Mapping[str, Any]) -> "Learnt":
         channels, blind = data["learnt"]
         reference, test = (
-            Channel(Response(main, tuple(map(tuple, tails)), misfit), *exponent)
+            Channel(Response(main, tuple((size, seconds) for size, seconds in tails), misfit), *exponent)
             for (main, tails, misfit), *exponent in channels
         )
         return cls((reference, test), blind)
@@ -119,7 +120,7 @@ def fast_difference(
     rows = [np.array(each) - record.steps.number[0] for each in steps]
     times = [float(record.steps.time[each[-1]]) for each in rows]  # the transfer in its middle
     values = np.full(len(notes), math.nan)
-    spikes = len(notes) // 4  # more of them than this are the bench's noise
+    spikes = max(len(notes) // 4, len(notes) > 2)  # more of them than this are the bench's noise
     while True:
         kept = [place for place, reason in enumerate(reasons) if reason is None]
         if len({str(record.steps.state[rows[place][0]]) for place in kept}) < 2:
@@ -130,11 +131,15 @@ def fast_difference(
         estimate = Problem(runs, learnt.channels, _order(recipe)).estimate()
         weights = estimate.step_weights.reshape(-1, 2)
         values[kept] = (estimate.step_values.reshape(-1, 2) * weights).sum(axis=1) / weights.sum(axis=1)
-        worst = int(estimate.step_outliers.argmax())
-        if not spikes or (distance := float(estimate.step_outliers[worst])) < _SPIKE:
+        distances = estimate.step_outliers.reshape(-1, 2).max(axis=1)
+        # A large spike pulls the fit towards itself, so only the worst go in each round.
+        bar = max(_SPIKE, float(distances.max()) / 2)
+        worst = [n for n in np.argsort(-distances)[:spikes].tolist() if distances[n] >= bar]
+        if not worst:
             break
-        spikes -= 1
-        reasons[kept[worst // 2]] = f"a reading is {distance:.0f} standard deviations from the fit"
+        spikes -= len(worst)
+        for n in worst:
+            reasons[kept[n]] = f"a reading is {distances[n]:.0f} standard deviations from the fit"
     frequency = notes[0].data["frequency"]
     reversal, mismatch = _levels(runs, estimate, learnt) if estimate else ((math.nan, math.nan), math.nan)
     # Logarithms give the geometric mean of the polarities, and δ is defined on the arithmetic one.
@@ -211,17 +216,11 @@ def _missed(record: Record, index: int, measure: AcDcMeasure, points: Sequence[D
     for point in points:
         reached = ended.get(point.frequency)
         if point.u > target and (reached is not None or record.status != "running"):
-            why = {None: "when the run ended", False: "at the `time_limit`", True: "in this analysis"}[
-                reached
-            ]
-            yield f"{measure.test.name} at {missed_target(measure, point)} {why}"
-
-
-def missed_target(measure: AcDcMeasure, point: Difference) -> str:
-    return (
-        f"{format_quantity(point.frequency, 'Hz')}: the target of {(measure.target or 0) * 1e6:g} "
-        f"{measure.unit} was missed; the type A uncertainty is {point.u * 1e6:.3g} {measure.unit}"
-    )
+            yield (
+                f"{measure.test.name} at {format_quantity(point.frequency, 'Hz')}: the target of "
+                f"{target * 1e6:g} {measure.unit} was missed; the type A uncertainty is "
+                f"{point.u * 1e6:.3g} {measure.unit} {_ENDINGS[reached]}"
+            )
 
 
 def _method(measure: AcDcMeasure, learnt: Learnt, recipe: Recipe, step_time: float) -> Iterator[str]:

@@ -11,7 +11,8 @@ from .acdc_fast_response import Channel, Quickened, Response, Trace
 from .records import Floats, Integers
 
 _MOST_TAILS = 3
-_APART = 1.5  # the least ratio of a tail's time constant to the main one
+_APART = 1.5  # the least ratio of one time constant to another
+_SLOWEST = 6.0  # tail, in steps
 _BETTER = 0.85  # a further tail must shrink the sum of squares to this
 _GOOD_FIT = 5e-4
 _TAIL_SIZE = 0.1  # a prior, which keeps two lags that are nearly alike from cancelling
@@ -54,16 +55,22 @@ class _Search:
         start = min(starts, key=lambda logs: float(np.sum(misses(logs) ** 2)))
         tails = len(start) - 1
         lower = np.log([self.spacing / 10] + [_APART] * tails)
-        upper = np.log([2 * self.length] + [100 * self.length / self.spacing] * tails)
-        found = least_squares(misses, start, bounds=(lower, upper), ftol=2e-3, xtol=1e-7, max_nfev=15)
+        upper = np.log([2 * self.length] + [self._widest(start)] * tails)
+        found = least_squares(
+            misses, np.clip(start, lower, upper), bounds=(lower, upper), ftol=2e-3, xtol=1e-7, max_nfev=15
+        )
         return found.x, found.cost
 
+    def _widest(self, logs: Floats) -> float:
+        """The steps cannot tell a slower tail from a smaller one that is as slow as this."""
+        return max(_SLOWEST * self.length / math.exp(logs[0]), 4.0)
+
     def with_a_tail_more(self, logs: Floats) -> tuple[Floats, float]:
-        ratios = np.geomspace(1.2 * _APART, max(5 * self.length / math.exp(logs[0]), 4), 5)
+        ratios = np.geomspace(1.2 * _APART, 0.8 * self._widest(logs), 5)
         return self.refine([np.append(logs, math.log(ratio)) for ratio in ratios])
 
     def weigh(self, logs: Floats) -> None:
-        """From now on, allow for the noise that this fit leaves: the source's, the meter's and the timing's."""
+        """From now on, allow for the noise that this fit leaves: of source, meter and timing."""
         response, left, _ = self.solve(logs)
         trace, kept = self._trace, np.flatnonzero(self._trace.within)
         lead = -1 / np.expm1(-np.diff(trace.time)[kept] / response.time_constant)
@@ -89,7 +96,7 @@ def learn_response(trace: Trace) -> Response:
     logs, cost = search.refine([logs])
     while len(logs) <= _MOST_TAILS:
         longer, less = search.with_a_tail_more(logs)
-        if less > _BETTER * cost:
+        if less > _BETTER * cost or (np.diff(np.sort(longer[1:])) < math.log(_APART)).any():
             break
         logs, cost = longer, less
     response, left, _ = search.solve(logs)

@@ -2,8 +2,9 @@
 
     python benchmarks/acdc_fast.py [--seeds 200] [--first-seed 0] [--part protocols|benches]
 
-Every run goes through the runner, the drivers and the simulated instruments. Errors are against the simulator's
-hidden truth. Bench time runs from the end of the warm-up, so it includes exponents, response and matching.
+Every run goes through the runner, the drivers and the simulated instruments. Errors are against the
+simulator's hidden truth. Bench time runs from the end of the warm-up, so it includes the exponents, the
+response and matching.
 """
 
 import argparse
@@ -119,7 +120,7 @@ def figures(plan: Plan, bench: Mapping[str, Any], seeds: Iterable[int]) -> Figur
 def least_error(bench: Mapping[str, Any], seconds: float, level: float = 1.4) -> float:
     """The Cramér-Rao bound, in µV/V, for ac and dc in turn at the best step time.
 
-    It grants what no bench has: a known response, no dips, no matching, no drift, and meters that never pause.
+    It grants what no bench has: a known response, no dips, matching or drift, and meters that never pause.
     """
     station = tomllib.loads((EXAMPLE / "station.toml").read_text(encoding="utf-8"))["standards"]
     harmonics = np.arange(1, 200, 2)

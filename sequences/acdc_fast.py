@@ -1,11 +1,11 @@
-"""Ac-dc transfer with settle = "auto": learn how the converters respond, and do not wait for them to settle."""
+"""Ac-dc transfer with settle = "auto": learn how the converters respond, and never wait for them."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..analysis.acdc_fast import SIGNS, Learnt, fast_difference, learn, missed_target, run_of
+from ..analysis.acdc_fast import SIGNS, Learnt, fast_difference, learn, run_of
 from ..analysis.acdc_fast_learning import rough_time_constant
 from ..analysis.acdc_points import Difference
 from ..config.acdc import AcDcMeasure, Point
@@ -20,7 +20,7 @@ from .session import Session, Stop
 LOW = 0.995  # of the level, in the steps that teach: downward, since the level may be the rating
 LESSON = (("dc+", 1.0), ("ac", 1.0), ("dc+", LOW), ("ac", 1.0), ("dc+", 1.0), ("ac", 1.0))
 LESSON_TRIES = 4
-TIME_CONSTANTS = 3.5  # in a step: a shorter one is mostly dip, and a longer one mostly random walk
+TIME_CONSTANTS = 3.0  # in a step: a shorter one is mostly dip, and a longer one mostly random walk
 LONGEST_STEP = 200.0  # s
 FEWEST_READINGS = 6  # in a step
 FEWEST_DETERMINATIONS = 4  # before an uncertainty is believed
@@ -56,7 +56,7 @@ class FastTransfer(AcDcTransfer):
         return point.frequency not in self._ended
 
     def measure_exponents(self) -> None:
-        """The response and the exponents, once for all frequencies, from steps like those that will measure."""
+        """With the response, once for all frequencies, from steps like those that will measure."""
         settings, session, bench = self.settings, self.session, self.bench
         if noted := session.notes("response"):
             self._learnt, self._step_time = Learnt.from_note(noted[-1].data), noted[-1].data["step_time"]
@@ -136,12 +136,12 @@ class FastTransfer(AcDcTransfer):
                 self.session.warn(f"{found}; check the converter")
 
     def measure(self, point: Point) -> None:
-        """One frequency: dc and ac in turn, with ac trimmed as it goes, until the target or the time limit."""
+        """One frequency: dc and ac in turn, trimming as it goes, until the target or the time limit."""
         settings, frequency = self.settings, point.frequency
         target = (settings.target or 0.0) * 0.999  # the result's scale is 1 + δ
         tolerance = settings.match_within if "match_within" in settings.model_fields_set else MATCH_WITHIN
         self.bench.aim_at(point)
-        self._trimmed, before, in_a_row, look_at = None, list[Step](), 0, FEWEST_DETERMINATIONS
+        self._trimmed, before, rejected, look_at = None, list[Step](), 0, FEWEST_DETERMINATIONS
         while True:
             kept, spent = self._kept[frequency], self._spent[frequency]
             late = spent + 2 * self._step_time > settings.time_limit
@@ -162,23 +162,21 @@ class FastTransfer(AcDcTransfer):
                 [*before, *pair] if before and before[1].number + 1 == pair[0].number else pair
             )
             before, reason = pair, None
-            if abs(seen.mismatch) > tolerance:
+            if not abs(seen.mismatch) <= tolerance:
                 reason = f"ac was mismatched by {seen.mismatch * 1e6:.0f} {settings.unit}, and was trimmed"
             self.keep(point, pair, reason)
-            if (in_a_row := in_a_row + 1 if reason else 0) >= REJECTIONS_IN_A_ROW or (
-                late and reason and spent > 2 * settings.time_limit + 20 * self._step_time
-            ):
+            # Past the time limit it goes on only for want of a result, so every rejection then counts.
+            rejected = rejected + 1 if reason else rejected * late
+            if rejected >= REJECTIONS_IN_A_ROW:
                 raise Stop(
                     f"{point}: ac does not stay matched within {tolerance * 1e6:g} {settings.unit}; "
                     "check the sources' stability, or widen `match_within`"
                 )
             self.follow(seen, pair)
-        if not so_far.u <= (settings.target or 0.0):
-            self.session.warn(f"{missed_target(settings, so_far)} at the `time_limit`")
-        self.session.note("point", frequency=frequency, reached=so_far.u <= (settings.target or 0.0))
+        self.session.note("point", frequency=frequency, reached=reached)
         self._ended.add(frequency)
         self._expected = spent
-        self.show(f"{point}: done")
+        self.show(f"{point}: {'done' if so_far.u <= target else 'the target was missed'}")
 
     def determination(self) -> list[Step]:
         """A dc step and an ac step. The polarity alternates from one determination to the next."""
@@ -190,11 +188,13 @@ class FastTransfer(AcDcTransfer):
             self.bench.steps.clear()
         following = "dc-" if self._polarity == "dc+" else "dc+"
         pair = [self.step("measure", self._polarity, "ac"), self.step("measure", "ac", following)]
+        if not self._kept[self.bench.point.frequency]:
+            self.bench.count_frequency()
         self._last, self._polarity = pair[1], following
         return pair
 
     def step(self, phase: str, state: str, then: str, then_scale: float = 1.0, scale: float = 1.0) -> Step:
-        """Transfer when it is due, and read until the next is. Meanwhile the idle source is set for `then`."""
+        """Transfer when due, and read until the next is. Meanwhile the idle source is set for `then`."""
         bench, session = self.bench, self.session
         session.wait(self._due - session.now())
         asked = session.now()
@@ -246,7 +246,7 @@ class FastTransfer(AcDcTransfer):
         )
 
     def follow(self, seen: Comparison, pair: Sequence[Step]) -> None:
-        """Trim. The dc source is set for its next step already, so the new levels wait until that has begun."""
+        """Trim. Dc is set for its next step already, so the new levels wait until that has begun."""
         bench = self.bench
         if abs(seen.mismatch) > TRIM_BEYOND:
             levels = bench.ac_level, bench.base_level
