@@ -70,7 +70,8 @@ def find_changes(before: Sequence[Result], after: Sequence[Result]) -> list[Chan
 def _row(change: Change) -> list[str]:
     nothing = Figures(math.nan, math.nan, math.nan, 0)
     old, new = change.before or nothing, change.after or nothing
-    place = min((each.u for each in (old, new) if each.u > 0), default=0.01)
+    # One place more than a result has, since a change may be small beside its uncertainty.
+    place = min((each.u for each in (old, new) if each.u > 0), default=0.1) / 10
     values = (old.value, new.value, new.value - old.value)
     return [
         change.point,

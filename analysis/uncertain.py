@@ -59,8 +59,14 @@ class Uncertain:
         """Effective degrees of freedom, by Welch-Satterthwaite. A correlated set counts as one term."""
         if self.u == 0:
             return math.inf
-        dof = float(_gtc().lib.welch_satterthwaite(self._number).df)
-        return math.inf if math.isnan(dof) else dof
+        # GTC adds terms in the order in which their inputs were made, so its last digits would vary.
+        variance, number = self.covariance(self), self._number
+        terms = [(u * u / variance) ** 2 / leaf.df for leaf, u in number._u_components.iteritems()]
+        if len(number._d_components):
+            lib, none = _gtc().lib, type(number._u_components)
+            joint = lib.welch_satterthwaite(lib.UncertainReal(0.0, none(), number._d_components, none()))
+            terms.append((joint.cv / variance) ** 2 / joint.df if joint.cv else 0.0)
+        return 1 / math.fsum(terms) if any(terms) else math.inf
 
     def covariance(self, other: "Uncertain") -> float:
         return float(_gtc().lib.std_covariance_real(self._number, other._number))
