@@ -81,7 +81,8 @@ class _Image:
 def _build(reader: JournalReader) -> memoryview:
     buffer = io.BytesIO()
     # HDF5 1.8's structures are read by every tool, and carry checksums of their own.
-    with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
+    # Chunks are written whole, so a cache of them would only take memory.
+    with h5py.File(buffer, "w", libver=("v108", "v108"), rdcc_nbytes=0) as file:
         image, header = _Image(file), reader.header
         image.label(file, {"format": FORMAT, "format_version": FORMAT_VERSION})
         image.label(file, header._asdict() | {"simulated": int(header.simulated)})

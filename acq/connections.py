@@ -103,6 +103,6 @@ class Connections:
     def release(self) -> None:
         """Hand the front panels back. The bench is safe by now, so a failure here changes nothing."""
         for name, driver in self.drivers.items():
-            with suppress(InstrumentFault, LinkError):
+            with suppress(Exception):  # a plug-in's bug here must not hide the alarm that may follow
                 if driver.trusted and name in self.identities:
                     driver.release()

@@ -15,6 +15,7 @@ from .connections import Connections
 from .logbook import Listener
 from .planning import Plan
 from .runner import Outcome
+from .safety import unconfirmable
 from .terminal import plain, print_blocks, print_json, say, warn
 
 _LINE_EVERY = 5.0  # s, when the output goes to a file
@@ -104,7 +105,7 @@ def confirm(plan: Plan, connections: Connections, circuit: int, simulated: bool,
     """Raises unless a person agrees, or has said so with --yes."""
     say("\n".join(f"{name}: {value}" for name, value in outline(plan, simulated).pairs))
     if circuits := plan.setup.circuits():
-        say(circuits[circuit].describe())
+        say(unconfirmable(connections.drivers.values()) + circuits[circuit].describe())
     if yes or simulated:
         return
     say("\n".join("  ".join(row) for row in instruments_table(plan, connections).rows))
@@ -143,7 +144,8 @@ def conclude(outcome: Outcome, archive: Path, plan: Plan, as_json: bool, report:
             raise
         warn(f"the results so far cannot be shown: {error}")  # why the run ended matters more
     if outcome.error:
-        safe = "" if outcome.safety.failed else "The bench is safe. "
+        live = ", ".join(outcome.safety.failed)
+        safe = f"{live} is NOT CONFIRMED OFF. " if live else "The bench is safe. "
         mend = f'{safe}Every reading is kept. To go on: nullpoint resume "{archive}"'
         raise NullpointError(f"{outcome.message}\n{mend}") from outcome.error
     if outcome.safety.failed:

@@ -108,7 +108,11 @@ def _stand_guard() -> None:
     if station.visa_library or any(
         each.interface == "bus" and not each.adapter for each in instruments.values()
     ):
-        import pyvisa  # noqa: F401  # pyright: ignore[reportUnusedImport]
+        import pyvisa
+
+        # It opens no instrument. If it fails, `rescue` tries again and reports that.
+        with suppress(Exception):
+            _manager = pyvisa.ResourceManager(station.visa_library or "")  # loaded for as long as it is held
     with guarding(station, drivers):
         with suppress(OSError):  # the runner has died already
             print(_READY.decode(), flush=True)

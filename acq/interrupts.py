@@ -33,6 +33,11 @@ class Interrupts:
         self._pending = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
         self._deliver()
 
+    def check(self) -> None:
+        """Raise it again if the run has gone on: a finaliser, or a plug-in's bare except, swallows it."""
+        if self._pending:
+            raise Interrupted(self._pending)
+
     def _deliver(self) -> None:
         if not (self._held or self.stopping):
             self.stopping = True

@@ -20,6 +20,7 @@ from .logbook import Listener, Logbook
 from .notify import Notice
 from .planning import Plan
 from .runner import Outcome, run
+from .safety import make_safe
 from .windows import undisturbed
 
 if TYPE_CHECKING:
@@ -76,6 +77,9 @@ def start(
     holder = f'the run "{plan.setup.campaign.title}", into {archive.absolute() if archive else "memory"}'
     with connected(plan, simulation, holder, trace) as connections:
         identify(plan, connections)
+        # Nobody is asked to wire a standard to what a crash, or the last user, has left on.
+        if alarm := make_safe(connections.drivers.values()).alarm():
+            raise NullpointError(f"nothing was energised by this run, but:\n{alarm}")
         confirm(connections)
         files = dict(plan.files)
         meta: dict[str, Any] = {

@@ -7,7 +7,6 @@ from .connections import Connections
 from .interlock import Interlock
 from .meters import Meters
 from .safety import safe_action
-from .trial import Overheating
 
 
 class Recovery:
@@ -25,7 +24,7 @@ class Recovery:
     def suspect(self, fault: InstrumentFault) -> None:
         """A fault in a meter leaves the standards warm. Any other takes the power off at once."""
         self._suspects |= {fault.instrument} & self._drivers.keys()
-        if isinstance(fault, Overheating) or safe_action(self._drivers.get(fault.instrument)):
+        if safe_action(self._drivers.get(fault.instrument)):
             self._powered_down = True
             with suppress(InstrumentFault):  # `recover` does it again, and then raises
                 self._interlock.power_down()

@@ -24,7 +24,7 @@ def rescue(station: Station, drivers: Mapping[str, type[Driver]]) -> Safety:
     }
     # A reply that was owed to the dead run could pass for a readback, so this pass proves nothing.
     _pass(station.model_copy(update={"instruments": hurried}), powered(drivers), [False])
-    return _pass(station, powered(drivers), [True, True])
+    return _pass(station, powered(drivers), [True, True, True])
 
 
 def _pass(station: Station, drivers: Mapping[str, type[Driver]], rounds: Collection[bool]) -> Safety:

@@ -1,10 +1,13 @@
 """The safe state: sources in standby, then amplifiers, then switches open, each read back."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from ..drivers.base import Driver
 from ..drivers.roles import Amplifier, Injection, Source, Switch
+
+_BETWEEN_ROUNDS = 1.0  # s, at least: a port or a socket stays busy for a moment after its last user
 
 
 class Safety(NamedTuple):
@@ -29,6 +32,12 @@ def safe_action(driver: object) -> tuple[int, Callable[[], None]] | None:
     return (2, driver.open) if isinstance(driver, Switch) else None
 
 
+def unconfirmable(drivers: Iterable[Driver]) -> str:
+    """A sentence for whoever is about to touch the wiring, or nothing."""
+    names = " and ".join(each.name for each in drivers if safe_action(each) and "readback" in each.cannot)
+    return names and f"Take care: {names} cannot be confirmed off from here. "
+
+
 def make_safe(drivers: Iterable[Driver], rounds: Iterable[bool] = (False, True, True)) -> Safety:
     """Never raises. Every instrument gets one try before any gets a second, so a dead one holds up no other.
 
@@ -37,7 +46,12 @@ def make_safe(drivers: Iterable[Driver], rounds: Iterable[bool] = (False, True, 
     actions = [(driver, *found) for driver in drivers if (found := safe_action(driver))]
     actions.sort(key=lambda entry: entry[1])
     failed = {driver.name: "" for driver, *_ in actions}
+    due = -math.inf
     for afresh in rounds:
+        if failed and afresh:
+            clock = actions[0][0].clock
+            clock.sleep(max(due - clock.now(), 0.0))
+            due = clock.now() + _BETWEEN_ROUNDS
         for driver, _, action in actions:
             if driver.name not in failed:
                 continue

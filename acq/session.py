@@ -8,7 +8,7 @@ from ..analysis.records import Event, Record
 from ..config.circuit import Circuit
 from ..config.setup import Setup
 from ..drivers.base import Driver
-from ..drivers.faults import InstrumentFault, WrongInstrument
+from ..drivers.faults import InstrumentFault, Overload, WrongInstrument
 from ..drivers.roles import Amplifier, Operator, Source, Switch
 from ..sequences.session import Stop
 from .connections import Connections
@@ -20,10 +20,11 @@ from .progress import Progress
 from .ratings import Ratings
 from .recovery import Recovery
 from .room import RoomWatch
-from .trial import Converters, Trial
+from .safety import unconfirmable
+from .trial import Converters, Trial, too_hot
 
 T = TypeVar("T")
-_BACK_OFF = (0.0, 0.1, 0.3, 1.0, 3.0, 6.0)  # before each repeat, in the instrument's timeouts
+_BACK_OFF = (0.0, 0.1, 1.0, 3.0, 6.0)  # before each repeat, in the instrument's timeouts
 
 
 class _Paused(Exception):
@@ -74,9 +75,8 @@ class RunSession:
             self._wired = None  # until the operator answers, nobody knows what is connected
             self.note("wired", circuit=None)
             about = {"do": "connect", "circuit": wanted}
-            self.attempt(
-                lambda _: self.operator.instruct(f"The sources are off. {circuit.describe()}", about)
-            )
+            text = f"The sources are off. {unconfirmable(self._drivers.values())}{circuit.describe()}"
+            self.attempt(lambda _: self.operator.instruct(text, about))
             self._wired = wanted
             self.note("wired", circuit=wanted)
 
@@ -126,13 +126,26 @@ class RunSession:
         return self._log.begin_step(phase, state, level, frequency, setting, details)
 
     def read(self, *voltmeters: str) -> tuple[float, ...]:
+        try:
+            values = self._watched(voltmeters)
+        except Overload as overload:
+            # A meter's range may end below what counts as too hot. Only a passing overload is a mere fault.
+            if self._converters and overload.instrument in self._converters.direct:
+                try:
+                    self._watched(voltmeters)
+                except Overload as again:
+                    raise too_hot(f"{again}, twice running") from again
+            raise
+        if self.now() > self._room.due + self.setup.campaign.room.interval:  # a sequence that never waits
+            self._poll_room()
+        return values
+
+    def _watched(self, voltmeters: Sequence[str]) -> tuple[float, ...]:
         values = self._meters.read(voltmeters)
-        now = self.now()
         if self._converters:
+            now = self.now()
             level, since = self._interlock.applied() or (None, now)
             self._converters.watch(dict(zip(voltmeters, values, strict=True)), level, now - since)
-        if now > self._room.due + self.setup.campaign.room.interval:  # a sequence that never waits
-            self._poll_room()
         return values
 
     def note(self, kind: str, **data: object) -> None:
@@ -148,25 +161,31 @@ class RunSession:
         if self._working:
             return work(False)
         log, retries = self._log, self.setup.campaign.retries
-        faults, paused, disturbed = 0, 0.0, False
+        # Counted apart, so that one long outage leaves the work its other repeats.
+        spoilt = in_a_row = 0
+        paused, disturbed = 0.0, False
         while True:
+            log.interrupts.check()
             self._between()
             if self.now() >= self._room.due:
                 self._room.poll()
             if self._room.unfit:
                 paused, disturbed = paused + self._pause(paused), True
-            first_step = log.step + 1
+            first_step, recovered = log.step + 1, False
             try:
                 self._working = True
                 self._recovery.recover()
+                recovered, in_a_row = True, 0
                 done = work(disturbed)
                 self._interlock.verify()
                 return done
             except _Paused:
+                disturbed = True
                 continue
             except InstrumentFault as fault:
                 self._recovery.suspect(fault)
-                faults, disturbed = faults + 1, True
+                spoilt, in_a_row, disturbed = spoilt + recovered, in_a_row + 1, True
+                faults = spoilt if recovered else in_a_row
                 final = faults > retries or isinstance(fault, WrongInstrument)
                 text = f"{fault}" + ("" if final else f"; repeating ({faults} of {retries})")
                 log.warn(text, "fault", instrument=fault.instrument, reply=fault.reply, first_step=first_step)
@@ -199,6 +218,7 @@ class RunSession:
     def wait(self, seconds: float) -> None:
         if not 0 <= (seconds := max(seconds, 0.0)) < math.inf:
             raise Stop("the sequence asked to wait for ever")
+        self._log.interrupts.check()
         room, until = self._room, self.now() + seconds
         # A poll that would run past the end is put off, so that the wait keeps its length.
         while max(room.due, self.now()) + room.takes < until:

@@ -23,7 +23,8 @@ def plain(text: str) -> str:
 def say(text: str) -> None:
     """A line for the person at the console, which may have closed: that must never stop a run."""
     try:
-        print(plain(text), file=sys.stderr, flush=True)
+        if sys.stderr:  # given None, `print` would write among the results
+            print(plain(text), file=sys.stderr, flush=True)
     except (OSError, ValueError):
         return
 

@@ -49,6 +49,7 @@ class Converters:
                 self.standards[load.standard] = standard
                 self.loads.append(load)
         self.voltmeters = [load.voltmeter or "" for load in self.loads]
+        self.direct = {load.voltmeter for load in self.loads if not load.against}  # read a whole output
         self._absent: tuple[float, dict[str, float]] = (math.nan, {})
 
     def outputs(self, readings: Mapping[str, float]) -> dict[str, float]:
@@ -91,14 +92,15 @@ class Converters:
             meter = next(load.voltmeter or "" for load in self.loads if load.standard == name)
             if output > _ABOVE * self.standards[name].output:
                 cause = f"{name} gives {_volts(output)}, far above its {_volts(self.standards[name].output)}"
-                raise Overheating(meter, f"{cause} at the rating")
+                raise too_hot(f"{cause} at the rating")
             if output < least.get(name, 0.0):
                 cause = f"{name} gives only {_volts(output)} with {level} applied"
                 raise InstrumentFault(meter, f"{cause}: a source has tripped, or a heater or a lead is open")
 
 
-class Overheating(InstrumentFault):
-    """The power goes off at once, before anything else is tried."""
+def too_hot(cause: str) -> Stop:
+    """Not a fault, since a repeat would heat the converter again."""
+    return Stop(f"{cause}, so the level is not tried again. Check the sources, any amplifier, and the meter")
 
 
 class Trial:

@@ -168,7 +168,9 @@ def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
 
 def _fields(models: Sequence[type[BaseModel]]) -> Mapping[str, object]:
     return {
-        field.alias or name: field.annotation for model in models for name, field in model.model_fields.items()
+        field.alias or name: field.annotation
+        for model in models
+        for name, field in model.model_fields.items()
     }
 
 

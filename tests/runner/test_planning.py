@@ -124,7 +124,7 @@ def test_files_saved_by_notepad_load(tmp_path):
         ("def (", "own.py, line 1: SyntaxError"),
         ("x = 1", "defines no driver"),
         (
-            "from nullpoint.drivers.scpi import ScpiDriver\nclass Mine(ScpiDriver):\n    model = 'fluke-5720a'",
+            "from nullpoint.drivers import ScpiDriver\nclass Mine(ScpiDriver):\n    model = 'fluke-5720a'",
             '"fluke-5720a" is taken',
         ),
     ],

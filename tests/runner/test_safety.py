@@ -74,7 +74,8 @@ def test_two_sources_with_no_switch_are_never_on_together(tmp_path):
 class Joined(AcDcMeasure):
     def circuits(self, station):
         circuit = super().circuits(station)[0]
-        return [Circuit(tuple(Feed(each.source, None, each.outputs) for each in circuit.feeds), circuit.loads)]
+        feeds = tuple(Feed(each.source, None, each.outputs) for each in circuit.feeds)
+        return [Circuit(feeds, circuit.loads)]
 
 class Rogue("""
     source = source.replace("\nclass Rogue(", joined).replace("Settings = AcDcMeasure", "Settings = Joined")

@@ -83,7 +83,7 @@ def test_a_newer_certificate_moves_the_result_by_its_own_change(cli, lab, tmp_pa
     assert change["point"] == "SJTC-7, 1.4 V, 1 kHz"
     assert change["after"]["value"] - change["before"]["value"] == shifts[0]
     shown = cli("analyze", lab / "new.h5", "--recipe", given).out.partition("What the recipe changed")[2]
-    assert " 2.00 " in shown
+    assert " 2.000 " in shown
     assert (lab / "new.h5").read_bytes() == before
 
 
