@@ -12,8 +12,7 @@ from ..analysis.results import Result
 from ..analysis.rounding import format_uncertainty
 from ..config.errors import InputError
 from ..config.quantities import format_quantity
-from .reanalysis import plugin_methods
-from .results import load_record
+from .results import load_record, plugin_methods
 from .survey import Row, Survey
 
 _METHOD = (

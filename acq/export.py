@@ -18,8 +18,7 @@ from ..config.tomlfile import files_read, load_toml
 from . import export_tables as tables
 from .export_tables import Run
 from .histories import expand
-from .reanalysis import plugin_methods
-from .results import load_record
+from .results import load_record, plugin_methods
 from .sheets import MOST_XLSX_ROWS, Sheet, write_csv, write_xlsx
 
 Writer = Callable[[BinaryIO], object]

@@ -4,8 +4,9 @@ import hashlib
 import inspect
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from importlib.abc import SourceLoader
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -19,6 +20,9 @@ from ..drivers.base import Driver
 
 if TYPE_CHECKING:
     from ..analysis.evaluate import Method
+    from ..analysis.records import Record
+    from ..analysis.results import Findings
+    from ..config.recipe import Recipe
     from ..sequences.session import Procedure
     from ..sim.instrument import Instrument
 
@@ -76,6 +80,20 @@ def _execute(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
+def _analyse(sequence: Any, record: "Record", indices: Sequence[int], recipe: "Recipe") -> "Findings":
+    """A record holds a plug-in's keys as they were written. Its analysis gets them as its sequence did."""
+    campaign, measures = record.setup.campaign, list(record.setup.campaign.measure)
+    for index in indices:
+        try:
+            measures[index] = sequence.Settings.model_validate(measures[index].model_dump(mode="json"))
+        except ValueError as error:
+            raise InputError(
+                f'measure {index + 1} does not fit today\'s "{sequence.name}": {error}'
+            ) from None
+    setup = replace(record.setup, campaign=campaign.model_copy(update={"measure": measures}))
+    return sequence.analyse(replace(record, setup=setup), indices, recipe)
+
+
 class Plugins:
     """`files` are those that a station names. Lookups raise ValueError, with the cause."""
 
@@ -100,8 +118,8 @@ class Plugins:
     def methods(self) -> "dict[str, Method]":
         """The analyses of sequences that are not built in."""
         names = {*self._own["sequences"], *_installed("sequences")}
-        found = {name: getattr(self.sequence(name), "analyse", None) for name in names}
-        return {name: method for name, method in found.items() if method}
+        found = {name: self.sequence(name) for name in names}
+        return {name: partial(_analyse, each) for name, each in found.items() if hasattr(each, "analyse")}
 
     def _names(self, group: str) -> list[str]:
         return sorted({*_built_in(group)[0], *_installed(group), *self._own[group]})

@@ -1,19 +1,19 @@
 """One archive analysed as `nullpoint analyze` was asked to."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from ..analysis.changes import Change, find_changes
-from ..analysis.evaluate import Method, evaluate
+from ..analysis.evaluate import evaluate
 from ..analysis.records import Record
 from ..analysis.results import Evaluation, Result
 from ..config.errors import InputError
 from ..config.recipe import Recipe
 from ..config.tables import parse_date
+from .results import plugin_methods
 
 
 @dataclass(frozen=True)
@@ -44,16 +44,6 @@ def date_range(since: str | None, until: str | None) -> tuple[float, float]:
     if first > last:
         raise InputError(f"--since {since} is later than --until {until}")
     return first, last
-
-
-@cache
-def plugin_methods(station: Path | None) -> Mapping[str, Method] | None:
-    """Only a station named on the command line may bring code: an archive never does."""
-    if station is None:
-        return None
-    from .stations import load_station
-
-    return load_station(station).plugins.methods()
 
 
 class Reanalysis(NamedTuple):

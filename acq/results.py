@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from ..analysis.evaluate import Method, evaluate
@@ -57,10 +58,20 @@ def load_record(path: StrPath) -> Record:
     return _from_archive(path)
 
 
+@cache
+def plugin_methods(station: Path | None) -> Mapping[str, Method] | None:
+    """Only a station that the user names may bring code: an archive never does."""
+    if station is None:
+        return None
+    from .stations import load_station
+
+    return load_station(station).plugins.methods()
+
+
 def load_results(
-    path: StrPath, recipe: Recipe | StrPath | None = None, *, methods: Mapping[str, Method] | None = None
+    path: StrPath, recipe: Recipe | StrPath | None = None, *, station: StrPath | None = None
 ) -> Evaluation:
-    """A run's results, from its raw readings. `methods` are the analyses of plug-in sequences, by name."""
+    """A run's results, from its raw readings. A sequence from a plug-in needs the `station` that names it."""
     if recipe is not None and not isinstance(recipe, Recipe):
         recipe = load_recipe(Path(recipe))
-    return evaluate(load_record(path), recipe, methods)
+    return evaluate(load_record(path), recipe, plugin_methods(Path(station).absolute() if station else None))

@@ -14,7 +14,7 @@ from .rounding import decimal_places
 from .uncertain import COVERAGE, Uncertain, coverage_factor, total
 
 if TYPE_CHECKING:
-    from .monte_carlo import Sampled
+    from .sampling import Sampled
 
 
 class Component(NamedTuple):
@@ -187,7 +187,7 @@ class BudgetCheck:
 
 def check_budget(result: BudgetResult, trials: int = 1_000_000, seed: int = 0) -> BudgetCheck:
     """A fixed k is checked at the coverage that it has for a normal distribution. Raises ValueError."""
-    from .monte_carlo import Floats, monte_carlo
+    from .sampling import Floats, monte_carlo
 
     if result.u == 0:
         raise ValueError("the uncertainty is zero, so there is nothing to check")

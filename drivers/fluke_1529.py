@@ -6,8 +6,8 @@ from typing import Literal
 from ..config.quantities import convert
 from .faults import BadReply, InstrumentFault
 from .hart import VALUE, HartDriver, HartSettings
-from .plausible import plausible
 from .roles import Conditions, RoomLogger
+from .room_ranges import plausible
 
 _UNITS = {"C": "°C", "F": "°F", "K": "K"}
 _STAMP = r"(?:\d{1,2},){3}\d{4},\d{1,2},\d{1,2}"  # the time comes before the date, unlike the 1620's

@@ -6,8 +6,8 @@ from typing import Literal
 from ..config.quantities import convert
 from .faults import InstrumentFault
 from .hart import VALUE, HartDriver, HartSettings
-from .plausible import plausible
 from .roles import Conditions, RoomLogger
+from .room_ranges import plausible
 
 _SHORT = rf"({VALUE}),({VALUE})"
 _STAMP = r"\d{4}(?:,\d{1,2}){5}"  # its clock drifts and has no zone, so the stamp is not used

@@ -8,8 +8,8 @@ from pydantic import model_validator
 from ..config.instruments import InstrumentSettings
 from .base import Driver, Identity
 from .faults import BadReply, LinkFault
-from .plausible import plausible
 from .roles import Conditions, RoomLogger
+from .room_ranges import plausible
 
 _PADDED = r"(?:\d{3}|-\d{2,3})\.\d{1,2}"
 _MILLIBARS = r"(?:0?[5-9]|1[0-2])\d\d\.\d{1,2}"

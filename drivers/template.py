@@ -10,8 +10,8 @@ from ..config.quantities import convert, format_quantity
 from ..config.template import RATIOS, ROOM_UNITS, fill, pieces, slots
 from .base import Clock, Driver, Identity, Link
 from .faults import BadReply, InstrumentFault, WrongInstrument
-from .plausible import plausible
 from .roles import Conditions, Injection, Reading, RoomLogger, Switch
+from .room_ranges import plausible
 from .unrated import unrated_refusal
 
 _LONGEST_REPLY = 256

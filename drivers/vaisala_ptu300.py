@@ -7,8 +7,8 @@ from typing import ClassVar
 
 from .base import Driver, Identity
 from .faults import BadReply, InstrumentFault, WrongInstrument
-from .plausible import plausible
 from .roles import Conditions, RoomLogger
+from .room_ranges import plausible
 
 _FIELD = r" *([A-Za-z]\w*) ?= *(-?\d+(?:\.\d+)?|[*.]*\*[*.]*)(?: *(['%A-Za-z][!-<>-~]*))?(?= |$)"
 _LABELS = {"T": "temperature", "RH": "humidity", "P": "pressure", "pressure": "pressure"}

@@ -34,7 +34,8 @@ def command(
     """Compute results from the raw readings of finished, killed or running runs."""
     from ...config.recipe import load_recipe
     from ..archive_search import is_pattern
-    from ..reanalysis import Request, date_range, plugin_methods
+    from ..reanalysis import Request, date_range
+    from ..results import plugin_methods
 
     if report:
         from ...analysis.render import check_report_path

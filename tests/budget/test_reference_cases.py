@@ -8,8 +8,8 @@ import pytest
 
 from nullpoint.analysis.allan import allan_deviation
 from nullpoint.analysis.fits import fit_line, least_squares
-from nullpoint.analysis.monte_carlo import monte_carlo
 from nullpoint.analysis.propagation import Input, from_readings, propagate
+from nullpoint.analysis.sampling import monte_carlo
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nullpoint.analysis.fits import fit_line, least_squares
-from nullpoint.analysis.monte_carlo import monte_carlo
 from nullpoint.analysis.propagation import Input, propagate
 from nullpoint.analysis.rounding import format_pair
+from nullpoint.analysis.sampling import monte_carlo
 from nullpoint.analysis.uncertain import Uncertain, correlated, coverage_factor, total
 
 
