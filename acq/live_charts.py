@@ -83,8 +83,8 @@ def outputs(record: Record, *, latest: bool) -> list[Chart]:
     """One plot for each instrument and quantity, coloured by what was applied."""
     readings, first = record.readings, 0
     if latest and len(readings.step):
-        recent = np.unique(readings.step[-_LATEST_ROWS:])[-_LATEST_STEPS:]
-        first = max(int(np.searchsorted(readings.step, recent[0])), len(readings.step) - _LATEST_ROWS)
+        earliest = int(np.unique(readings.step[-_LATEST_ROWS:])[-_LATEST_STEPS:][0])
+        first = max(int(np.searchsorted(readings.step, earliest)), len(readings.step) - _LATEST_ROWS)
     channels = readings.channel[first:]
     counts = np.bincount(channels)
     present: list[int] = np.flatnonzero(counts).tolist()

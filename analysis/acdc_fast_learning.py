@@ -42,7 +42,7 @@ class _Search:
         *lags, power = [(each - quick.power.mean()) / self._scale for each in columns]
         design = np.column_stack([*lags, self._plain, *(np.exp(-self._age / seconds) for seconds in tails)])
         white = solve_banded((1, 0), self._factor, np.column_stack([design, power]), check_finite=False)
-        white = np.vstack([white, np.eye(len(tails), white.shape[1]) / _TAIL_SIZE])
+        white = np.vstack([white, np.eye(len(tails), len(white.T)) / _TAIL_SIZE])
         terms = np.linalg.lstsq(white[:, :-1], white[:, -1], rcond=None)[0]
         sizes = terms[: len(tails)] / (1 - terms[: len(tails)].sum())
         response = Response(main, tuple(zip(sizes.tolist(), tails, strict=True)))
@@ -104,10 +104,10 @@ def learn_response(trace: Trace) -> Response:
     squares = (left * 1e-6) ** 2
     reach = min(max(2 * response.time_constant, 4 * search.spacing), search.length / 3)
     soon = trace.middle - trace.middle[np.searchsorted(trace.owner, trace.owner)] < reach
-    noise = squares[~soon].mean()
-    missed = math.sqrt(max(squares[soon].mean() - 2 * noise, 0.0) + noise / soon.sum())
+    noise = float(squares[~soon].mean())
+    missed = math.sqrt(max(float(squares[soon].mean()) - 2 * noise, 0.0) + noise / int(soon.sum()))
     steps = np.diff(trace.means(response.power(trace))) / np.abs(trace.value).max()
-    return response._replace(misfit=missed / max(math.sqrt(np.mean(steps**2)), 1e-12))
+    return response._replace(misfit=missed / max(math.sqrt(float(steps @ steps) / len(steps)), 1e-12))
 
 
 def learn_responses(traces: Sequence[Trace]) -> tuple[list[Response], float]:

@@ -82,7 +82,7 @@ def _with_room(result: Result, record: Record) -> Result:
     for quantity in ("temperature", "humidity", "pressure"):
         values = getattr(record.room, quantity)[during]
         if np.isfinite(values).any():
-            means[quantity] = float(np.nanmean(values))
+            means[quantity] = float(values[~np.isnan(values)].mean())
     return replace(result, room=means)
 
 

@@ -63,7 +63,7 @@ class Uncertain:
         variance, number = self.covariance(self), self._number
         terms = [(u * u / variance) ** 2 / leaf.df for leaf, u in number._u_components.iteritems()]
         if len(number._d_components):
-            lib, none = _gtc().lib, type(number._u_components)
+            lib, none = _gtc().lib, _gtc().vector.Vector
             joint = lib.welch_satterthwaite(lib.UncertainReal(0.0, none(), number._d_components, none()))
             terms.append((joint.cv / variance) ** 2 / joint.df if joint.cv else 0.0)
         return 1 / math.fsum(terms) if any(terms) else math.inf

@@ -22,7 +22,7 @@ class Fluke1529(HartDriver, RoomLogger):
     evidence = "the manual; its identity and line ends are unconfirmed"
     identifies_as = "1529.*"
     Settings = Fluke1529Settings
-    settings: Fluke1529Settings
+    settings: Fluke1529Settings  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def prepare(self) -> None:
         self.send("FORM:STAM ON")

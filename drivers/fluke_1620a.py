@@ -22,7 +22,7 @@ class Fluke1620A(HartDriver, RoomLogger):
     evidence = "the manual of the 1620; the unit query is unconfirmed"
     identifies_as = "1620A?"
     Settings = Fluke1620ASettings
-    settings: Fluke1620ASettings
+    settings: Fluke1620ASettings  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def prepare(self) -> None:
         self.send("FORM:TDST:STAT 1")

@@ -110,7 +110,7 @@ class Template(Driver):
 
 class TemplateSwitch(Template, Switch):
     Settings = described.SwitchTemplate
-    settings: described.SwitchTemplate
+    settings: described.SwitchTemplate  # pyright: ignore[reportIncompatibleVariableOverride]
     _route: str | None = None
 
     def any_query(self) -> str | None:
@@ -150,7 +150,7 @@ class TemplateSwitch(Template, Switch):
 
 class TemplateDivider(Template, Injection):
     Settings = described.DividerTemplate
-    settings: described.DividerTemplate
+    settings: described.DividerTemplate  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def any_query(self) -> str | None:
         return self.settings.readback[0].ask if self.settings.readback else None
@@ -195,7 +195,7 @@ class TemplateDivider(Template, Injection):
 
 class TemplateLogger(Template, RoomLogger):
     Settings = described.LoggerTemplate
-    settings: described.LoggerTemplate
+    settings: described.LoggerTemplate  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def any_query(self) -> str | None:
         return self.settings.read[0].ask

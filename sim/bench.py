@@ -87,9 +87,7 @@ class Bench:
         self.routes: dict[str, frozenset[str]] = {}  # by switch: the routes that its relays make
         self.gains: dict[str, float] = {}  # by amplifier, in A/V; 0 in standby
         self.harm: list[str] = []  # burnt converters, joined sources: a good run leaves it empty
-        self.observers: list[
-            Callable[[], None]
-        ] = []  # called before each change, as a lock-in's filter needs
+        self.observers: list[Callable[[], object]] = []  # called before each change, for a lock-in's filter
         self._streams: list[np.random.Generator] = []
         self.room = Room(self)
         self.circuits = setup.circuits()
@@ -115,7 +113,7 @@ class Bench:
     def renew_noise(self, occasion: int) -> None:
         """For a resumed run: the same bench as was drawn, but not the same noise over again."""
         for stream in self._streams:
-            stream.bit_generator.state = np.random.PCG64([occasion, stream.integers(2**63)]).state
+            stream.bit_generator.state = np.random.PCG64([occasion, stream.bit_generator.random_raw()]).state
 
     def drive(self, source: str, drive: Drive, channel: int = 1) -> None:
         self.change(lambda: self.drives.update({(source, channel): drive}))

@@ -8,13 +8,13 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from . import traits
 from .bench import Bench
-from .traits import Traits
 
 
 class Instrument(ABC):
     model: ClassVar[str]
-    Traits: ClassVar[type[Traits]] = Traits
+    Traits: ClassVar[type[traits.Traits]] = traits.Traits
     command_ends: ClassVar[bytes] = b"\n"  # any one of these bytes ends a message
     reply_end = "\n"
 

@@ -13,8 +13,10 @@ from ..instrument import Instrument
 from ..traits import Duration, Spread, Traits
 
 BadLine = Literal["oven", "bound", "excess-noise", "overload"]
-_VOLTAGES = (15, 7.5, 3.75, 3, 1.5, 0.75, 0.375, 0.25, 0.125, 0.1, 0.05, 0.03, 0.015, 0.01, 0.005, 0.003)
-_VOLTAGES += (0.0015, 0.001, 0.0005)
+_VOLTAGES = (
+    15, 7.5, 3.75, 3, 1.5, 0.75, 0.375, 0.25, 0.125, 0.1, 0.05, 0.03, 0.015, 0.01, 0.005, 0.003,
+    0.0015, 0.001, 0.0005,
+)  # fmt: skip
 _STEPS = (100, 120, 140, 160, 200, 240, 300, 400, 500, 600, 700, 800)
 _FREQUENCIES = (50, 60, 70, 80, *_STEPS, *(10 * f for f in _STEPS), 10e3, 12e3, 14e3, 16e3, 20e3)
 _FROM_COLD = (0.36, 0.4, 0.45, 0.53, 0.63, 0.79, 1.1, 1.64, 2.5, 4, 6.9, 12, 23, 44, 85, 184)
