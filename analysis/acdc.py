@@ -10,11 +10,12 @@ from functools import cache
 
 import numpy as np
 
-from ..config.acdc import FREQUENCY_TOLERANCE, AcDcMeasure, Known
+from ..config.acdc import FREQUENCY_TOLERANCE, AcDcMeasure, Known, cycle_of
 from ..config.budget import Budget
 from ..config.errors import InputError
 from ..config.quantities import format_quantity
 from ..config.recipe import Recipe
+from .acdc_cycles import tail_leak
 from .acdc_fast import fast_differences
 from .acdc_points import Difference, Measured, counter_readings, measure_differences
 from .budget import budget_terms
@@ -25,6 +26,7 @@ from .uncertain import Uncertain, total
 
 MICRO = 1e6
 _STRAY = 8.0  # robust standard deviations; noise alone all but never goes so far
+_UNSETTLED = 2e-3  # the part of a step that an ordinary converter's slow tail has left after a minute
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         results += _results(record, index, measure, measured)
         warnings += measured.warnings
         warnings += (f"{measure.test.name} at {text}" for text in _cautions(record, index, measure, measured))
+        warnings += _lopsided(measure, measured)
 
     warnings += _counted_twice(record, indices)
 
@@ -196,6 +199,21 @@ def _cautions(record: Record, index: int, measure: AcDcMeasure, measured: Measur
         if len(off := counted[np.abs(counted / point.frequency - 1) > FREQUENCY_TOLERANCE]):
             yield f"{at}: the counter read {format_quantity(float(off[-1]), 'Hz', 6)}, more than 1 % away"
         yield from point_cautions(point, record.status == "running", alike=not measure.fast)
+
+
+def _lopsided(measure: AcDcMeasure, measured: Measured) -> Iterator[str]:
+    """The fixed protocol does not measure the tails, so it can only say what they would do."""
+    points = [each for each in measured.differences if each.count > 1 and not each.base]
+    if measure.fast or not points:
+        return
+    reversal = max(abs(float(each)) for each in np.mean([point.reversal for point in points], axis=0))
+    shift = abs(tail_leak(cycle_of(measure.pattern))) * reversal * _UNSETTLED
+    if shift > max(float(np.median([point.u for point in points])) / 3, 1e-8):
+        yield (
+            f'{measure.test.name}: in "{measure.pattern}" a slow tail lets the reversal error into the '
+            f"result, by up to {shift * MICRO:.2g} {measure.unit} for each {_UNSETTLED:.1%} of a step that "
+            'is left after `settle`. No uncertainty includes that; "ac dc+ ac dc- ac" cancels it'
+        )
 
 
 def _counted_twice(record: Record, indices: Sequence[int]) -> Iterator[str]:

@@ -60,6 +60,18 @@ def weights(times: Floats, cycle: tuple[str, ...], order: int = 1) -> Weights:
     return Weights(ac - np.mean(list(offsets.values()), axis=0), reversal.astype(np.float64))
 
 
+def tail_leak(cycle: Sequence[str]) -> float:
+    """The part of the reversal error that enters ac less dc, for each part of a step that has yet to settle.
+
+    A reading leans towards the step before it. That cancels where ac and dc alternate.
+    """
+    steps = cycle[:-1] if cycle[0] == cycle[-1] else cycle
+    levels = np.array([{"dc+": 0.5, "dc-": -0.5}.get(step, 0.0) for step in steps])
+    leans = np.roll(levels, 1) - levels
+    ac, plus, minus = (float(leans[levels == level].mean()) for level in (0.0, 0.5, -0.5))
+    return ac - (plus + minus) / 2
+
+
 def exponent_of(times: Floats, settings: Floats, outputs: Floats) -> Exponent:
     """The slope of ln E against ln U, beside a linear drift. It needs four steps or more.
 

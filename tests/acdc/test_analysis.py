@@ -1,6 +1,7 @@
 """The estimator, against closed forms and against records whose truth is known."""
 
 import math
+import re
 import runpy
 from dataclasses import replace
 from pathlib import Path
@@ -69,10 +70,22 @@ def test_shared_steps_are_allowed_for():
 
 def test_bias_and_coverage_over_a_few_seeds():
     benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/acdc_coverage.py"))
-    found = benchmark["measure"](range(16), readings=1)
+    found = benchmark["measure"](range(48), readings=1)
     assert abs(found.bias) < 3 * found.u_bias < 0.3
     assert 0.6 < found.rms / found.claimed < 1.5
-    assert found.coverage >= 13 / 16
+    assert found.coverage >= 42 / 48
+
+
+@pytest.mark.parametrize("pattern", ["dc+ ac dc-", "ac dc+ dc- ac", "ac dc+ ac dc- ac", "dc+ ac dc- ac"])
+def test_a_pattern_that_lets_the_tail_in_says_by_how_much(tmp_path, pattern):
+    # After 60 s, 1.5 % at 30 s has 0.2 % of a step left.
+    test = {"reversal_error": 4e-4, "tail": 0.015, "tail_time_constant": "30 s"}
+    bench = quiet({"standards": {"SJTC-7": test}})
+    run = Run(campaign(tmp_path, pattern=pattern, settle="60 s", match_within="500 µV/V"), bench)
+    said = re.search(r"into the result, by up to (\S+) µV/V", run.warnings())
+    assert bool(said) == (pattern in ("dc+ ac dc-", "ac dc+ dc- ac"))
+    low, high = (float(said[1]) / 2, float(said[1])) if said else (0, 0.05)
+    assert low <= abs(run.errors()[0]) <= high
 
 
 def test_the_certificate_is_interpolated_and_shared(run):
