@@ -11,7 +11,7 @@ import numpy as np
 
 from ..analysis.drift import Influence, Step
 from ..analysis.records import GOOD, Floats
-from ..analysis.results import Result
+from ..analysis.results import Result, subject_of
 from ..analysis.uncertain import Uncertain
 from ..config.budget_entries import per_unit
 from ..config.errors import InputError
@@ -52,7 +52,7 @@ def _from_result(path: Path, result: Result) -> History:
         np.array([common]),
         np.array([result.dof_a if result.dof_a >= 1 else math.inf]),
         {name: np.array([value], dtype=float) for name, value in conditions.items()},
-        {"standard": [result.standard], "sequence": [result.sequence], "reference": [result.reference or ""]},
+        {"standard": [subject_of(result)], "sequence": [result.sequence], "reference": [result.reference or ""]},
     )
 
 

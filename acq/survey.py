@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..analysis.changes import Change, change_blocks
 from ..analysis.document import Block, Document, Facts, Heading, Notice, Paragraph, Table
 from ..analysis.report_words import UNFINISHED, counted, has_uncertainty, level_of, time_text
-from ..analysis.results import Result
+from ..analysis.results import Result, subject_of
 from ..analysis.rounding import format_dof, format_uncertainty, format_value
 from ..config.errors import InputError, NullpointError, suggest
 from ..config.quantities import format_quantity
@@ -60,7 +60,7 @@ def _row(result: Result, path: Path, status: str, simulated: bool) -> Row:
         figures = [format_value(result.value, result.U), *map(format_uncertainty, (result.u_a, result.u))]
         figures += [format_dof(result.dof), f"{result.k:.2f}", format_uncertainty(result.U)]
     cells = [
-        result.standard,
+        subject_of(result),
         result.reference or "–",
         level_of(result),
         format_quantity(result.frequency, "Hz"),

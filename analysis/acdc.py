@@ -152,13 +152,15 @@ def _results(record: Record, index: int, measure: AcDcMeasure, measured: Measure
             tee *= (frequency / measure.tee.frequency) ** 2
         budget = inputs.budget(record.setup.budget_of(measure), frequency, measure.unit)
         quantity = (ratio * reference - 1 + tee) * MICRO + budget
-        extras = {
+        extras: dict[str, float | str | None] = {
             "difference": ((ratio.value - 1) * reference.value + tee.value) * MICRO,
             "reversal_error": chain[-1].reversal[1] * MICRO,
             "reference_reversal_error": chain[-1].reversal[0] * MICRO,
             "exponent": measured.exponents[1].value,
             "reference_exponent": measured.exponents[0].value,
         }
+        if measure.bare_difference:
+            extras["relative_to"] = measure.reference.name
         if len(counted := counter_readings(record, index, measure.counter, frequency)):
             extras["counted_frequency"] = float(counted.mean())
         gain = ratio.value * reference.value * MICRO

@@ -83,7 +83,9 @@ def _results(
         reference /= certified(point.base, f"Certificate of {name} at the reference frequency")
         budget = inputs.budget(record.setup.budget_of(measure), point.frequency, measure.unit)
         quantity, gain = (ratio * reference - 1) * MICRO + budget, ratio.value * reference.value * MICRO
-        extras = {"difference": (ratio.value - 1) * reference.value * MICRO}
+        extras: dict[str, float | str | None] = {"difference": (ratio.value - 1) * reference.value * MICRO}
+        if certificate is None:
+            extras["relative_to"] = name
         extras |= (
             {"reference_frequency": point.base}
             if point.base

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, variance
 
-from .results import Component, Determination, Result
+from .results import Component, Determination, Result, subject_of
 from .uncertain import Uncertain, total
 
 BETWEEN_DAYS = "Scatter between days"
@@ -21,12 +21,9 @@ def combine_days(results: Iterable[Result]) -> list[Result]:
     points: dict[object, list[Result]] = {}
     for result in results:
         if math.isfinite(result.value):
-            # A bare difference has the names of a certified result, but is another quantity.
-            certified = any(each.name == f"Certificate of {result.reference}" for each in result.components)
-            setting = (f"{result.level:.9g}", f"{result.frequency:.9g}", result.unit, certified)
-            points.setdefault((result.sequence, result.standard, result.reference, *setting), []).append(
-                result
-            )
+            names = (result.sequence, subject_of(result), result.reference)
+            setting = (f"{result.level:.9g}", f"{result.frequency:.9g}", result.unit)
+            points.setdefault((*names, *setting), []).append(result)
     return [_combined(each) if len(each) > 1 else each[0] for each in points.values()]
 
 

@@ -25,7 +25,7 @@ from .report_words import (
     time_text,
     utc,
 )
-from .results import Evaluation, Result
+from .results import Evaluation, Result, subject_of
 from .rounding import decimal_places, format_dof, format_uncertainty, format_value
 
 _MOST_WARNINGS = 12  # at the head of a report or in the terminal
@@ -126,7 +126,7 @@ def _value(result: Result) -> str:
 def result_cells(result: Result) -> list[str]:
     """Standard, reference, level, frequency, n, value, u(A), u, dof, k and U."""
     point = [
-        result.standard,
+        subject_of(result),
         result.reference or "–",
         level_of(result),
         format_quantity(result.frequency, "Hz"),

@@ -40,13 +40,11 @@ def measurand(record: Record, result: Result) -> tuple[str, str]:
     if result.unit.endswith("F/F"):
         return "Capacitance, relative to nominal", "(C − nominal)/nominal"
     meaning = "δ = (ac − dc)/dc at equal output, dc being the mean of both polarities"
+    less = f", less that of {other}" if (other := result.extras.get("relative_to")) else ""
     if isinstance(base := result.extras.get("reference_frequency"), float):
         at = format_quantity(base, "Hz")
-        less = f", less that of {result.reference}" * getattr(measure, "bare_difference", False)
         return f"Difference from {at}{less}", f"(ac − ac₀)/ac₀ at equal output, ac₀ being at {at}"
-    if getattr(measure, "bare_difference", False):
-        return f"Ac-dc difference, less that of {result.reference}", meaning
-    return "Ac-dc difference", meaning
+    return f"Ac-dc difference{less}", meaning
 
 
 def level_unit(result: Result) -> str:

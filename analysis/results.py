@@ -75,6 +75,12 @@ class Result:
         return {name: getattr(self, name) for name in names} | dict(self.extras) | dict(self.room)
 
 
+def subject_of(result: Result) -> str:
+    """What a value is of. A bare difference must not pass for the standard's own."""
+    other = result.extras.get("relative_to")
+    return f"{result.standard} less {other}" if other else result.standard
+
+
 @dataclass(frozen=True)
 class Findings:
     """What one method makes of the measures that are its own."""

@@ -13,7 +13,7 @@ from ...config.comparison_names import Names, name_key
 from ...config.comparison_source import Source
 from ...config.errors import InputError
 from ...config.tables import Table
-from ..results import Evaluation, Result
+from ..results import Evaluation, Result, subject_of
 from .estimators import Floats
 
 LoadResults = Callable[[Path], Evaluation]
@@ -122,12 +122,12 @@ def read_readings(source: Source, star: Star, standards: Names, load: LoadResult
             source.warnings += [f"{path}: {warning}" for warning in evaluation.warnings]
             if evaluation.status != "complete":
                 source.warnings.append(f"{path}: the run is {evaluation.status}; its results so far are used")
-            if not any(standards.get(result.standard) for result in evaluation.results):
+            if not any(standards.get(subject_of(result)) for result in evaluation.results):
                 raise source.error(key, f"{path} has no result for a standard in {star.standards}; remove it")
             for row, result in enumerate(evaluation.results):
-                if (standard := standards.get(result.standard)) is None or not math.isfinite(result.value):
+                if (standard := standards.get(subject_of(result))) is None or not math.isfinite(result.value):
                     source.warnings.append(
-                        f"{path}: {result.standard} is left out: "
+                        f"{path}: {subject_of(result)} is left out: "
                         + ("a result has no value" if standard else f"it is not in {star.standards}")
                     )
                     continue

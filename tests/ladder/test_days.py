@@ -58,9 +58,8 @@ def test_single_determinations_have_the_scatter_of_their_days():
 
 
 def test_different_quantities_stay_apart():
-    certified = [Component("Certificate of R", 1, math.inf, "B")]
     changes = [{}, {"standard": "Y"}, {"reference": "S"}, {"level": 2.0}, {"frequency": 1e4}]
-    results = [result(1.0, 0, **each) for each in [*changes, {"components": certified}]]
+    results = [result(1.0, 0, **each) for each in [*changes, {"extras": {"relative_to": "R"}}]]
     assert combine_days(results) == results
 
 
@@ -92,3 +91,20 @@ def test_analyze_combines_archives_and_counts_a_copy_once(cli, tmp_path):
     shown = cli("analyze", runs, "--combine", "--since", "2026-01-02", "--report", tmp_path / "r.html")
     assert "Combined results of 2 archives (SIMULATED)" in shown.out
     assert "s(days)" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_a_bare_difference_never_passes_for_the_standards_own(cli, tmp_path):
+    runs = tmp_path / "runs"
+    runs.mkdir()
+    for day, bare in enumerate([True, False, False], 1):
+        bench = {"seed": day, "start": datetime(2026, 1, day, 9, tzinfo=UTC)}
+        Run(campaign(tmp_path / f"lab{day}", bare_difference=bare), bench, runs / f"{day}.h5")
+    named = "SJTC-7 less PMJTC-1"
+    assert named in cli("analyze", runs / "1.h5").out
+    assert named not in cli("analyze", runs / "2.h5").out
+    assert cli("analyze", runs).out.count(named) == 1
+    combined = cli("analyze", runs, "--combine", "--json").json["results"]
+    assert {(each.get("relative_to"), each["runs"]) for each in combined} == {("PMJTC-1", 1), (None, 2)}
+    drift = cli("drift", *sorted(runs.iterdir()), "--at", "2026-01-02")
+    assert drift.code == 2
+    assert named in drift.err
