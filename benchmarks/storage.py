@@ -1,6 +1,6 @@
 """What a stored reading costs, beside a bare script and three other tools, and how a run scales.
 
-python benchmarks/storage.py [--readings 2000] [--rounds 5] [--long 1000000] [--folder DIR]
+python benchmarks/storage.py [--readings 20000] [--rounds 5] [--long 1000000] [--folder DIR]
 
 Each tool runs in a process of its own, and asks a loopback responder one query for each reading.
 Nullpoint goes through its whole runner, guard included, with this file as a station's plug-in.
@@ -254,7 +254,7 @@ def scale(address, options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--readings", type=int, default=2000, help="a multiple of 50")
+    parser.add_argument("--readings", type=int, default=20_000, help="a multiple of 50")
     parser.add_argument("--rounds", type=int, default=5, help="0 skips the comparison")
     parser.add_argument("--long", type=int, default=1_000_000, help="a multiple of 500; 0 skips the long run")
     parser.add_argument("--folder", type=Path)
