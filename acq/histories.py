@@ -52,7 +52,11 @@ def _from_result(path: Path, result: Result) -> History:
         np.array([common]),
         np.array([result.dof_a if result.dof_a >= 1 else math.inf]),
         {name: np.array([value], dtype=float) for name, value in conditions.items()},
-        {"standard": [subject_of(result)], "sequence": [result.sequence], "reference": [result.reference or ""]},
+        {
+            "standard": [subject_of(result)],
+            "sequence": [result.sequence],
+            "reference": [result.reference or ""],
+        },
     )
 
 
