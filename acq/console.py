@@ -92,7 +92,7 @@ def outline(plan: Plan, simulated: bool) -> Facts:
     pairs = [
         ("Campaign", setup.campaign.title),
         ("Station", setup.station.name + " (SIMULATED)" * (simulated or setup.station.simulated)),
-        ("Duration", f"about {duration_text(plan.duration())}"),
+        ("Duration", f"about {duration_text(plan.duration())}" if plan.duration() else "not estimated"),
     ]
     pairs += [
         (name, f"up to {part:.0%} of its {setup.station.standards[name].rated}")

@@ -1,18 +1,18 @@
 """From archives to one exported file, which appears whole or not at all."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from ..analysis.dcc import calibration_certificate
 from ..analysis.evaluate import evaluate
 from ..analysis.records import Record
 from ..analysis.report_words import UNFINISHED
+from ..analysis.whole_file import Writer, write_whole
 from ..config.dcc import CertificateDetails
-from ..config.errors import InputError, NullpointError, suggest
+from ..config.errors import InputError, suggest
 from ..config.recipe import Recipe, load_recipe
 from ..config.tomlfile import files_read, load_toml
 from . import export_tables as tables
@@ -20,8 +20,6 @@ from .export_tables import Run
 from .histories import expand
 from .results import load_record, plugin_methods
 from .sheets import MOST_XLSX_ROWS, Sheet, write_csv, write_xlsx
-
-Writer = Callable[[BinaryIO], object]
 
 
 class Request(NamedTuple):
@@ -52,7 +50,7 @@ def export(request: Request) -> list[str]:
         request.out.samefile(each) for each in [*inputs, *request.files] if each.exists()
     ):
         raise InputError(f"{request.out}: this is an input of the export; choose another name")
-    _write(request.out, write)
+    write_whole(request.out, write)
     return warnings
 
 
@@ -135,17 +133,3 @@ def _results(request: Request, warnings: list[str]) -> Writer:
     else:
         sheet = tables.results_sheet(found)
     return _tables(request, sheet, [*tables.detail_sheets(found), about])
-
-
-def _write(path: Path, write: Writer) -> None:
-    draft = path.with_name(f".export-{os.getpid()}.part")
-    try:
-        with draft.open("wb") as file:
-            write(file)
-        draft.replace(path)
-    except OSError as error:
-        raise NullpointError(
-            f"{path}: cannot be written: {error.strerror}; if it is open in another program, close it"
-        ) from None
-    finally:
-        draft.unlink(missing_ok=True)

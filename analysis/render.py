@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -10,9 +9,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..config.errors import InputError, NullpointError
+from ..config.errors import InputError
 from .document import Document, Plot, Table
 from .plots import plot_svg
+from .whole_file import write_whole
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _SIMULATED = "SIMULATED: these figures come from a simulated bench, not from a measurement"
@@ -37,16 +37,7 @@ def write_report(document: Document, path: Path) -> None:
     """Write HTML or PDF, by the ending of `path`. An earlier report stays until the new one is whole."""
     check_report_path(path)
     content = _pdf(document) if path.suffix.lower() == ".pdf" else _html(document).encode("utf-8")
-    draft = path.with_name(f".report-{os.getpid()}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    except OSError as error:
-        raise NullpointError(
-            f"{path}: cannot be written: {error.strerror}; if it is open in another program, close it"
-        ) from None
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(path, lambda file: file.write(content))
 
 
 def _visible(item: Any) -> Any:
