@@ -217,15 +217,25 @@ class Idle(Procedure):
 """
 
 
-def test_a_plug_ins_analysis_runs_only_for_a_station_that_is_given(cli, tmp_path):
-    (tmp_path / "idle.py").write_text(PLUGIN, "utf-8")
-    (tmp_path / "station.toml").write_text('name = "s"\nplugins = ["idle.py"]', "utf-8")
+def idle_campaign(folder):
+    (folder / "idle.py").write_text(PLUGIN, "utf-8")
+    (folder / "station.toml").write_text('name = "s"\nplugins = ["idle.py"]', "utf-8")
     campaign = 'title = "t"\nstation = "station.toml"\n[[measure]]\nsequence = "idle"'
-    (tmp_path / "campaign.toml").write_text(campaign, "utf-8")
-    simulate(tmp_path / "campaign.toml", out=tmp_path / "run.h5")
+    (folder / "campaign.toml").write_text(campaign, "utf-8")
+    return folder / "campaign.toml"
+
+
+def test_a_plug_ins_analysis_runs_only_for_a_station_that_is_given(cli, tmp_path):
+    simulate(idle_campaign(tmp_path), out=tmp_path / "run.h5")
     (tmp_path / "imported").unlink()
     (tmp_path / "idle.py").write_text(PLUGIN + "# edited, so that it would be imported again", "utf-8")
     assert "give --station" in cli("analyze", tmp_path / "run.h5", "--json").json["warnings"][0]
     assert not (tmp_path / "imported").exists()
     given = cli("analyze", tmp_path / "run.h5", "--json", "--station", tmp_path / "station.toml")
     assert given.json["warnings"] == ["idled 1 time"]
+
+
+def test_a_sequence_that_estimates_no_duration_is_not_said_to_take_none(cli, tmp_path):
+    out = cli("check", idle_campaign(tmp_path), "--sim").out
+    assert "not estimated" in out
+    assert "0 s" not in out
