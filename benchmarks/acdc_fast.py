@@ -38,6 +38,7 @@ CHANGES = {
     "tails": {"tail": ""},
     "noise": {"noise": "V", "random_walk": ""},
 }
+CHANGES["all three"] = CHANGES["time constants"] | CHANGES["tails"] | CHANGES["noise"]
 
 
 class Figures(NamedTuple):
