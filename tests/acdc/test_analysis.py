@@ -68,6 +68,15 @@ def test_shared_steps_are_allowed_for():
     assert np.sqrt(trials.var(axis=1, ddof=1).mean() / count) / actual == pytest.approx(0.89, abs=0.025)
 
 
+def test_shared_steps_cost_degrees_of_freedom():
+    """A variance with ν degrees of freedom scatters by √(2/ν) of itself. Here every step is shared."""
+    count, shares = 40, np.array([1 / 2, 1 / 2])
+    steps = np.arange(count)[:, None] + np.arange(2)
+    trials = np.random.default_rng(0).standard_normal((6000, count + 1))[:, steps] @ shares
+    u, dof = np.array([scatter_of_mean(each, steps.ravel(), np.tile(shares, count)) for each in trials]).T
+    assert dof[0] == pytest.approx(2 * np.mean(u**2) ** 2 / np.var(u**2), rel=0.08)
+
+
 def test_bias_and_coverage_over_a_few_seeds():
     benchmark = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/acdc_coverage.py"))
     found = benchmark["measure"](range(48), readings=1)
