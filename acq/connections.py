@@ -28,8 +28,8 @@ class NoLink:
 
 def real_links(station: Station, drivers: Mapping[str, type[Driver]]) -> tuple[Connector, Callable[[], None]]:
     """How to reach each instrument, and how to close it all."""
-    from ..drivers.links import Links
-    from ..drivers.operator_console import ConsoleLink
+    from ..drivers.instruments.operator_console import ConsoleLink
+    from ..drivers.links.addresses import Links
 
     links = Links(station.visa_library)
 

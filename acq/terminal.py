@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 if TYPE_CHECKING:
-    from ..analysis.document import Block
+    from ..analysis.documents.document import Block
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document, unrounded.")]
 
@@ -55,7 +55,7 @@ def print_blocks(blocks: Iterable["Block"]) -> None:
     from rich.table import Table as Grid
     from rich.text import Text
 
-    from ..analysis.document import Facts, Heading, Notice, Paragraph, Table
+    from ..analysis.documents.document import Facts, Heading, Notice, Paragraph, Table
 
     console = Console(width=10_000, highlight=False, markup=False, emoji=False)
     for block in blocks:
@@ -77,3 +77,12 @@ def print_blocks(blocks: Iterable["Block"]) -> None:
                 grid.add_row(*(Text(plain(cell)) for cell in row))
             console.print(f"\n{plain(block.caption)}".rstrip(" "), end="\n" if block.caption else "")
             console.print(grid)
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    if hours >= 48:
+        return f"{hours // 24} d {hours % 24} h"
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 from ..config.on_demand import on_demand
 
 if TYPE_CHECKING:
-    from .allan import allan_deviation
-    from .drift import Influence, Step, fit_drift
-    from .propagation import Input, from_readings, propagate
+    from .drift.allan import allan_deviation
+    from .drift.fit import Influence, Step, fit_drift
     from .records import Record
     from .results import Evaluation, Findings, Result
-    from .sampling import monte_carlo
-    from .uncertain import Uncertain
+    from .uncertainty.propagation import Input, from_readings, propagate
+    from .uncertainty.sampling import monte_carlo
+    from .uncertainty.uncertain import Uncertain
 
 __all__ = [
     "Evaluation",
@@ -29,5 +29,15 @@ __all__ = [
     "propagate",
 ]
 __getattr__ = on_demand(
-    __name__, __all__, ["uncertain", "records", "results", "propagation", "sampling", "allan", "drift"]
+    __name__,
+    __all__,
+    [
+        "uncertainty.uncertain",
+        "records",
+        "results",
+        "uncertainty.propagation",
+        "uncertainty.sampling",
+        "drift.allan",
+        "drift.fit",
+    ],
 )

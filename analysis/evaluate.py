@@ -3,28 +3,20 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from importlib import import_module
 
 import numpy as np
 
+from ..config.built_in import module_of
 from ..config.errors import InputError, suggest
 from ..config.quantities import format_quantity
 from ..config.recipe import Recipe
 from .records import Record
 from .results import Evaluation, Findings, Result
 
+# A built-in sequence's is the function `analyse` of its folder's method.py.
 # Given the indices of all its measures at once, so that they can share inputs. The record's setup already
 # holds the recipe's certificates and budget. The record may be unfinished, or a part of a run.
 Method = Callable[[Record, Sequence[int], Recipe], Findings]
-
-# By sequence: the module whose function `analyse` is the method.
-METHODS = {
-    "acdc": "acdc",
-    "acdc-imported": "acdc_steps",
-    "bridge": "bridge",
-    "capacitance": "capacitance",
-    "imported": "imported",
-}
 
 
 def evaluate(
@@ -36,9 +28,8 @@ def evaluate(
     warnings = list(record.warnings)
     shares: dict[Method, list[int]] = {}
     for index, measure in enumerate(record.setup.campaign.measure):
-        if measure.sequence in METHODS:
-            method = import_module(f".{METHODS[measure.sequence]}", __package__).analyse
-            shares.setdefault(method, []).append(index)
+        if module := module_of(__package__ or "", "method", measure.sequence):
+            shares.setdefault(module.analyse, []).append(index)
         elif methods and measure.sequence in methods:
             shares.setdefault(methods[measure.sequence], []).append(index)
         else:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .document import Block
-from .uncertain import Uncertain, coverage_factor
+from .documents.document import Block
+from .uncertainty.uncertain import Uncertain, coverage_factor
 
 
 class Determination(NamedTuple):

@@ -18,10 +18,10 @@ import numpy as np
 import tomli_w
 
 import nullpoint.config
-from nullpoint.acq.planning import load_plan
-from nullpoint.acq.simulation import simulate
+from nullpoint.acq.planning.plan import load_plan
+from nullpoint.acq.running.simulation import simulate
 from nullpoint.analysis.evaluate import evaluate
-from nullpoint.analysis.uncertain import coverage_factor
+from nullpoint.analysis.uncertainty.uncertain import coverage_factor
 
 BENCH = {
     "instruments": {"ac": {"ac_gain_error": 3e-4, "ac_gain_spread": 0}},

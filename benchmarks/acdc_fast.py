@@ -23,10 +23,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nullpoint.acq.planning import Plan, load_plan
-from nullpoint.acq.simulation import simulate
+from nullpoint.acq.planning.plan import Plan, load_plan
+from nullpoint.acq.running.simulation import simulate
 from nullpoint.analysis.evaluate import evaluate
-from nullpoint.analysis.uncertain import coverage_factor
+from nullpoint.analysis.uncertainty.uncertain import coverage_factor
 from nullpoint.config.quantities import parse_quantity
 
 EXAMPLE = Path(str(files("nullpoint.config"))) / "examples" / "acdc-fast"

@@ -25,9 +25,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import tomli_w
 
-from nullpoint.acq.planning import Plan, load_plan
-from nullpoint.acq.simulation import simulate
-from nullpoint.analysis.bridge_null import read_null
+from nullpoint.acq.planning.plan import Plan, load_plan
+from nullpoint.acq.running.simulation import simulate
+from nullpoint.analysis.bridge.null import read_null
 from nullpoint.analysis.evaluate import evaluate
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "config/examples/farad-chain"

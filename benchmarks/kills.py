@@ -11,8 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from ordeals import REAL_TIME_BENCH, Tally, fill_disk, finish, kill, real_time_campaign, running
-from served import served
+from support.ordeals import REAL_TIME_BENCH, Tally, fill_disk, finish, kill, real_time_campaign, running
+from support.served import served
 
 REPEATS, KILLS_A_RUN = 3, 5
 LONGEST = 9.0  # s: from the first source on until a little before the end

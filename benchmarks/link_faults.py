@@ -9,7 +9,7 @@ from io import StringIO
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from ordeals import WITHIN, fault_plan, fault_schedule, under_faults
+from support.ordeals import WITHIN, fault_plan, fault_schedule, under_faults
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--schedules", type=int, default=1000)

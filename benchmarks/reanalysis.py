@@ -18,10 +18,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from nullpoint.acq.archive_writer import write_archive
-from nullpoint.acq.journal import Journal
-from nullpoint.acq.results import load_record, load_results
-from nullpoint.acq.simulation import simulate
+from nullpoint.acq.reanalysis.results import load_record, load_results
+from nullpoint.acq.running.simulation import simulate
+from nullpoint.acq.storage.archive_writer import write_archive
+from nullpoint.acq.storage.journal import Journal
 
 NULLPOINT = [sys.executable, "-m", "nullpoint.acq"]
 

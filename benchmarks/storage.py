@@ -106,9 +106,9 @@ def nullpoint(address, count, folder, library=""):
     """Timed from the first reading until the final archive is in place."""
     import resource
 
-    from nullpoint.acq.launch import start
-    from nullpoint.acq.planning import load_plan
-    from nullpoint.acq.results import load_record
+    from nullpoint.acq.planning.plan import load_plan
+    from nullpoint.acq.reanalysis.results import load_record
+    from nullpoint.acq.running.launch import start
 
     station = STATION.format(plugin=json.dumps(__file__), library=library, address=address)
     (folder / "station.toml").write_text(station, encoding="utf-8")

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nullpoint.analysis.drift import fit_drift
-from nullpoint.config.tables import read_table
+from nullpoint.analysis.drift.fit import fit_drift
+from nullpoint.config.tables.reader import read_table
 
 
 def write(path: Path, rows: int) -> None:

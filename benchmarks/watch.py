@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from nullpoint.acq.examples import write_example
-from nullpoint.acq.export_tables import readings_sheet
-from nullpoint.acq.journal import Journal
-from nullpoint.acq.live_state import LiveState
-from nullpoint.acq.planning import load_plan
-from nullpoint.acq.sheets import write_csv, write_xlsx
+from nullpoint.acq.commands.examples import write_example
+from nullpoint.acq.exchange.export_tables import readings_sheet
+from nullpoint.acq.exchange.sheets import write_csv, write_xlsx
+from nullpoint.acq.planning.plan import load_plan
+from nullpoint.acq.storage.journal import Journal
+from nullpoint.acq.web.state import LiveState
 
 STEP = 100  # readings
 LOOKS = 100  # enough for the plots of the whole run to be redrawn too

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .instruments import InstrumentSettings, SwitchSettings
     from .measure import Measure, instrument, standard
     from .quantities import Amperes, Hertz, Ohms, Seconds, Volts
-    from .tables import TableOptions, parse_date, read_table
+    from .tables.reader import TableOptions, parse_date, read_table
 
 __all__ = [
     "Amperes",
@@ -34,5 +34,5 @@ __all__ = [
     "standard",
 ]
 __getattr__ = on_demand(
-    __name__, __all__, ["errors", "quantities", "circuit", "instruments", "measure", "tables"]
+    __name__, __all__, ["errors", "quantities", "circuit", "instruments", "measure", "tables.reader"]
 )

@@ -7,7 +7,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, SerializeAsAny
 
 from .measure import Measure, instrument
 from .quantities import Seconds, parse_quantity
-from .tables import TableOptions
+from .tables.reader import TableOptions
 from .tomlfile import Model
 
 

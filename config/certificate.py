@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from .quantities import Level, convert, format_quantity
-from .table_cells import ratio_of
-from .tables import Table, TableOptions, read_table
+from .tables.cells import ratio_of
+from .tables.reader import Table, TableOptions, read_table
 from .tomlfile import Model
 
 _SAME = 1e-9  # relative: two frequencies or levels that differ only by arithmetic

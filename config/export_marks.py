@@ -1,6 +1,6 @@
 """The columns by which an exported table carries its run's state into a comparison or a drift fit."""
 
-from .tables import Table
+from .tables.reader import Table
 
 
 def export_marks(table: Table) -> tuple[bool, list[str]]:

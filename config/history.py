@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from .errors import InputError
 from .export_marks import export_marks
 from .quantities import convert, format_quantity
-from .table_cells import column_key, is_unit, ratio_of
-from .tables import Table, TableOptions, read_table
+from .tables.cells import column_key, is_unit, ratio_of
+from .tables.reader import Table, TableOptions, read_table
 
 Floats = NDArray[np.float64]
 # What a result may depend on, and the unit that each is held in.

@@ -7,10 +7,10 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
-from .budget import Budget, load_budget
+from .budget.files import Budget, load_budget
 from .certificate import Certificate, load_certificate
 from .quantities import Seconds
-from .tables import TableOptions
+from .tables.reader import TableOptions
 from .tomlfile import Model, TomlFile
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 from pydantic import ConfigDict
 
-from .budget import Budget
+from .budget.files import Budget
+from .built_in import module_of, sequences_in
 from .campaign import Campaign
 from .certificate import Certificate
 from .circuit import Circuit
@@ -15,15 +15,6 @@ from .instruments import InstrumentSettings
 from .measure import Measure
 from .standards import KINDS
 from .station import Station
-
-# The built-in sequences' settings, as "module:class".
-MEASURES = {
-    "acdc": "acdc:AcDcMeasure",
-    "acdc-imported": "acdc_steps:ImportedSteps",
-    "bridge": "bridge:BridgeMeasure",
-    "capacitance": "capacitance:CapacitanceMeasure",
-    "imported": "imports:ImportedTable",
-}
 
 
 class _StoredInstrument(InstrumentSettings):
@@ -38,11 +29,14 @@ class _StoredMeasure(Measure):
     model_config = ConfigDict(extra="allow")
 
 
+def is_built_in(sequence: str) -> bool:
+    return sequence in sequences_in(__package__ or "", "measure")
+
+
 def measure_class(sequence: str) -> type[Measure]:
-    if sequence not in MEASURES:
-        return _StoredMeasure
-    module, name = MEASURES[sequence].split(":")
-    return getattr(import_module(f".{module}", __package__), name)
+    """A built-in sequence's keys are the class `MEASURE` of its folder's measure.py."""
+    module = module_of(__package__ or "", "measure", sequence)
+    return module.MEASURE if module else _StoredMeasure
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from pydantic import Field, SerializeAsAny
 
 from .instruments import InstrumentSettings
 from .standards import Standard
-from .tables import TableOptions
+from .tables.reader import TableOptions
 from .tomlfile import Model
 
 

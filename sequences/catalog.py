@@ -1,16 +1,12 @@
-"""The built-in sequences, by the name that a campaign gives."""
+"""The built-in sequences: each is the class `PROCEDURE` of its folder's procedure.py."""
 
-from importlib import import_module
-
+from ..config.built_in import module_of, sequences_in
 from .session import Procedure
 
-BUILT_IN = {
-    "acdc": "acdc:AcDcTransfer",
-    "bridge": "bridge:CoaxialBridge",
-    "capacitance": "capacitance:MeterReadings",
-}
+BUILT_IN = sequences_in(__package__ or "", "procedure")
 
 
 def built_in_sequence(name: str) -> type[Procedure]:
-    module, procedure = BUILT_IN[name].split(":")
-    return getattr(import_module(f".{module}", __package__), procedure)
+    if module := module_of(__package__ or "", "procedure", name):
+        return module.PROCEDURE
+    raise KeyError(name)

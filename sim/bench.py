@@ -13,6 +13,7 @@ from ..config.errors import InputError, suggest
 from ..config.setup import Setup
 from ..config.tomlfile import Key, TomlFile
 from .clock import Clock
+from .physics.room import Room, RoomTraits
 from .traits import BenchFile, Traits
 
 M = TypeVar("M", bound=BaseModel)
@@ -74,10 +75,11 @@ class Physics:
 
 
 class Bench:
-    def __init__(self, setup: Setup, clock: Clock, file: TomlFile | None = None) -> None:
-        from .families import family_of
-        from .room import Room
+    """`family_of` says which physics lies behind a circuit."""
 
+    def __init__(
+        self, setup: Setup, clock: Clock, file: TomlFile | None, family_of: Callable[[Circuit], type[Physics]]
+    ) -> None:
         self.setup, self.clock = setup, clock
         self.file = file or TomlFile(Path("bench.toml"), "", {})
         self.settings = self.file.validate(BenchFile)
@@ -89,7 +91,7 @@ class Bench:
         self.harm: list[str] = []  # burnt converters, joined sources: a good run leaves it empty
         self.observers: list[Callable[[], object]] = []  # called before each change, for a lock-in's filter
         self._streams: list[np.random.Generator] = []
-        self.room = Room(self)
+        self.room = Room(self.table(RoomTraits, "room"), clock.now(), self.random("room"))
         self.circuits = setup.circuits()
         self.circuit: Circuit = self.circuits[0] if self.circuits else Circuit((), ())
         families = {circuit: family_of(circuit) for circuit in self.circuits or [self.circuit]}

@@ -9,7 +9,8 @@ from .bench import Bench
 from .clock import Clock
 from .faults import Port, Schedule
 from .instrument import Instrument
-from .wire import Wire
+from .links.wire import Wire
+from .physics.families import family_of
 
 
 class Rack:
@@ -25,7 +26,7 @@ class Rack:
         bench_file: TomlFile | None,
         simulators: Mapping[str, type[Instrument]],
     ) -> None:
-        self.bench = Bench(setup, clock, bench_file)
+        self.bench = Bench(setup, clock, bench_file, family_of)
         self.instruments: dict[str, Instrument] = {}
         problems: list[str] = []
         for name, simulator in simulators.items():

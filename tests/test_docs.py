@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from nullpoint.acq.simulation import simulate
+from nullpoint.acq.running.simulation import simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.MULTILINE | re.DOTALL)

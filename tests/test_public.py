@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 import typer.main
 
-from nullpoint.acq import cli as command_line
 from nullpoint.acq import load_results
+from nullpoint.acq.commands import cli as command_line
 
 HERE = Path(__file__).parent
 PAGE = (HERE.parent / "docs/python.md").read_text("utf-8")

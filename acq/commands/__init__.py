@@ -1,1 +1,1 @@
-"""One module for each command. Heavy libraries are imported inside the command that needs them."""
+"""The command line: a module for each command, which imports heavy libraries only when it runs."""

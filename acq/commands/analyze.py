@@ -9,7 +9,7 @@ from ...config.errors import InputError, suggest
 from ..terminal import JsonFlag, print_blocks, print_json, say, warn
 
 if TYPE_CHECKING:
-    from ..reanalysis import Request
+    from ..reanalysis.analysing import Request
 
 _Date = str | None
 
@@ -33,12 +33,12 @@ def command(
 ) -> None:
     """Compute results from the raw readings of finished, killed or running runs."""
     from ...config.recipe import load_recipe
-    from ..archive_search import is_pattern
-    from ..reanalysis import Request, date_range
-    from ..results import plugin_methods
+    from ..reanalysis.analysing import Request, date_range
+    from ..reanalysis.results import plugin_methods
+    from ..storage.archive_search import is_pattern
 
     if report:
-        from ...analysis.render import check_report_path
+        from ...analysis.documents.render import check_report_path
 
         check_report_path(report)
         if report.exists() and any(file.exists() and report.samefile(file) for file in files):
@@ -52,13 +52,13 @@ def command(
 
 
 def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> None:
-    from ...analysis.changes import change_blocks
-    from ...analysis.document import Notice
-    from ...analysis.imported import holdings, holdings_blocks, is_log
+    from ...analysis.documents.document import Notice
+    from ...analysis.imported.method import holdings, holdings_blocks, is_log
     from ...analysis.ladder.comparisons import ladder_hint
-    from ...analysis.report import measurement_report, summary
-    from ..reanalysis import reanalyse
-    from ..results import load_record
+    from ...analysis.reports.changes import change_blocks
+    from ...analysis.reports.measurement import measurement_report, summary
+    from ..reanalysis.analysing import reanalyse
+    from ..reanalysis.results import load_record
 
     record = load_record(path)
     try:
@@ -72,7 +72,7 @@ def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> 
         warn("no result fits the choice of standard and dates")
     changed = [] if request.recipe is None else change_blocks(changes)
     if report:
-        from ...analysis.render import write_report
+        from ...analysis.documents.render import write_report
 
         write_report(measurement_report(record, evaluation, request.recipe, changed), report)
     if as_json:
@@ -92,12 +92,12 @@ def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> 
 
 
 def _many(files: list[Path], request: "Request", as_json: bool, report: Path | None, combine: bool) -> None:
-    from ..combining import combined
-    from ..survey import survey
+    from ..reanalysis.combining import combined
+    from ..reanalysis.survey import survey
 
     found = combined(survey(files, request)) if combine else survey(files, request)
     if report:
-        from ...analysis.render import write_report
+        from ...analysis.documents.render import write_report
 
         write_report(found.report(), report)
     if as_json:

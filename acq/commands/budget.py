@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...config.errors import InputError
-from ..table_flags import DecimalMark, Delimiter, Encoding, Sheet, Skip, table_options
 from ..terminal import JsonFlag, print_blocks, print_json, say, warn
+from .table_flags import DecimalMark, Delimiter, Encoding, Sheet, Skip, table_options
 
 if TYPE_CHECKING:
-    from ...analysis.budget import BudgetCheck, BudgetResult
+    from ...analysis.uncertainty.budget import BudgetCheck, BudgetResult
 
 
 def command(
@@ -36,16 +36,16 @@ def command(
     skip: Skip = 0,
 ) -> None:
     """Combine an uncertainty budget, with each term's share."""
-    from ...analysis.budget import check_budget, evaluate_budget
-    from ...analysis.budget_report import budget_document, frequencies_document
-    from ...analysis.document import Notice
-    from ...config.budget import load_budget
+    from ...analysis.documents.document import Notice
+    from ...analysis.uncertainty.budget import check_budget, evaluate_budget
+    from ...analysis.uncertainty.budget_report import budget_document, frequencies_document
+    from ...config.budget.files import load_budget
     from ...config.quantities import format_quantity
 
     options = table_options(decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet, skip=skip)
     warnings, simulated = list[str](), False
     if file.suffix.lower() in (".h5", ".hdf5"):
-        from ..archive_budget import archive_budget
+        from ..reanalysis.archive_budget import archive_budget
 
         budget, warnings, simulated = archive_budget(
             file, standard, _frequency(frequency) if frequency else None
@@ -74,7 +74,7 @@ def command(
     document = frequencies_document(results) if len(results) > 1 else budget_document(results[0], check)
     document = replace(document, blocks=[*map(Notice, warnings), *document.blocks], simulated=simulated)
     if report is not None:
-        from ...analysis.render import write_report
+        from ...analysis.documents.render import write_report
 
         write_report(document, report)
         say(f"Wrote {report}")

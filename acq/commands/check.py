@@ -2,8 +2,8 @@
 
 import sys
 
-from ..run_flags import CampaignFile, Sim, Trace
 from ..terminal import JsonFlag, print_blocks, print_json, warn
+from .run_flags import CampaignFile, Sim, Trace
 
 
 def command(
@@ -12,11 +12,11 @@ def command(
     """Validate a campaign, estimate its duration and identify its instruments. Energises nothing."""
     from datetime import UTC, datetime
 
-    from ...analysis.document import Paragraph
-    from ..console import instruments_table, outline
-    from ..launch import connected, identify
-    from ..planning import load_plan
-    from ..simulation import Simulation
+    from ...analysis.documents.document import Paragraph
+    from ..planning.plan import load_plan
+    from ..running.launch import connected, identify
+    from ..running.simulation import Simulation
+    from .run_console import instruments_table, outline
 
     plan = load_plan(campaign, sim)
     station = plan.setup.station

@@ -14,7 +14,7 @@ from ..terminal import JsonFlag, print_blocks, say, warn
 
 if TYPE_CHECKING:
     from ...analysis.comparison.outcome import Comparison
-    from ...analysis.document import Document
+    from ...analysis.documents.document import Document
     from ...analysis.results import Evaluation
 
 
@@ -30,8 +30,8 @@ def command(
     from ...analysis.comparison.as_json import json_pieces
     from ...analysis.comparison.evaluate import evaluate_comparison
     from ...analysis.comparison.report import comparison_document
-    from ...analysis.document import Heading
-    from ...analysis.render import check_report_path, write_report
+    from ...analysis.documents.document import Heading
+    from ...analysis.documents.render import check_report_path, write_report
 
     if report is None:
         comparison = evaluate_comparison(file, all_methods=all_methods, load_results=_load_results)
@@ -73,7 +73,7 @@ def compare(file: Path) -> tuple["Comparison", "Document"]:
 
 
 def _load_results(path: Path) -> "Evaluation":
-    from ..results import load_results
+    from ..reanalysis.results import load_results
 
     return load_results(path)
 

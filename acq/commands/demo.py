@@ -12,6 +12,6 @@ def command(
     ),
 ) -> None:
     """The whole story on the simulated bench, ending in a report."""
-    from ..demo import demonstrate
+    from .story import demonstrate
 
     demonstrate(folder)

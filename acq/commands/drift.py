@@ -8,12 +8,12 @@ import typer
 from typer import Option
 
 from ...config.errors import InputError
-from .. import table_flags as tables
 from ..terminal import JsonFlag, print_blocks, print_json, say, warn
+from . import table_flags as tables
 
 if TYPE_CHECKING:
-    from ...analysis.document import Block
-    from ...analysis.drift import Drift
+    from ...analysis.documents.document import Block
+    from ...analysis.drift.fit import Drift
     from ...config.history import History
 
 T = TypeVar("T")
@@ -60,12 +60,12 @@ def command(
     skip: tables.Skip = 0,
 ) -> None:
     """Fit a standard's drift, and predict its value at a date."""
-    from ...analysis.document import Document, Notice
-    from ...analysis.drift import fit_drift
-    from ...analysis.drift_report import drift_blocks, results_blocks
+    from ...analysis.documents.document import Document, Notice
+    from ...analysis.drift.fit import fit_drift
+    from ...analysis.drift.report import drift_blocks, results_blocks
     from ...config.history import variety
-    from ...config.tables import parse_date
-    from ..histories import describe, expand, load_history, parse_influence, parse_step
+    from ...config.tables.reader import parse_date
+    from ..reanalysis.histories import describe, expand, load_history, parse_influence, parse_step
 
     options = tables.table_options(
         date_order=date_order, date_format=date_format, timezone=timezone, decimal=decimal,
@@ -124,7 +124,7 @@ def command(
     except ValueError as error:
         raise InputError(f"{describe(files)}: {error}") from None
     if report is not None:
-        from ...analysis.render import write_report
+        from ...analysis.documents.render import write_report
 
         single = [
             each for name in ("standard", "point", "frequency") if len(each := variety(history, name)) == 1
@@ -193,8 +193,8 @@ def _is_weighted(history: "History", wanted: bool | None, birge: bool) -> bool:
 def _allan(history: "History", stated: Text, warnings: list[str], output: dict[str, object]) -> "list[Block]":
     import numpy as np
 
-    from ...analysis.allan import allan_deviation
-    from ...analysis.drift_report import allan_blocks
+    from ...analysis.drift.allan import allan_deviation
+    from ...analysis.drift.report import allan_blocks
 
     interval = None if stated is None else _positive("interval", stated, "s")
     gaps = np.diff(history.times)
@@ -214,9 +214,9 @@ def _allan(history: "History", stated: Text, warnings: list[str], output: dict[s
 
 
 def _as_json(drift: "Drift", time: float, unit: str) -> Mapping[str, object]:
-    from ...analysis.drift_report import coefficient_unit
-    from ...analysis.uncertain import Uncertain, coverage_factor
-    from ...config.tables import format_date
+    from ...analysis.drift.report import coefficient_unit
+    from ...analysis.uncertainty.uncertain import Uncertain, coverage_factor
+    from ...config.tables.reader import format_date
 
     def pair(number: Uncertain | None) -> dict[str, object]:
         return {} if number is None else {"value": number.value, "u": number.u}

@@ -19,7 +19,7 @@ def drivers(context: typer.Context, as_json: JsonFlag = False) -> None:
     """List the instrument models, their roles, and how well their commands are confirmed."""
     if context.invoked_subcommand:
         return
-    from ..plugins import Plugins
+    from ..planning.plugins import Plugins
 
     plugins = Plugins()
     models: list[dict[str, object]] = []
@@ -48,7 +48,7 @@ def new(
     out: Annotated[Path | None, typer.Option(help="The folder to write; by default NAME.")] = None,
 ) -> None:
     """Write a small package with a driver, a simulator and tests."""
-    from ..scaffold import write_package
+    from .scaffold import write_package
 
     folder = out or Path(name)
     print(plain("\n".join(map(str, write_package(name, role, folder)))))
@@ -65,12 +65,12 @@ def test(
     ] = None,
 ) -> None:
     """Try a driver on its instrument, which is reset and has its outputs off, and record what is said."""
-    from ...analysis.document import Table
-    from ...drivers.links import Links
+    from ...analysis.documents.document import Table
+    from ...drivers.links.addresses import Links
     from ..clock import RealClock
     from ..conformance import harmless
-    from ..locks import hold
-    from ..stations import load_station
+    from ..planning.stations import load_station
+    from ..safety.locks import hold
 
     loaded = load_station(station)
     if name not in loaded.drivers:

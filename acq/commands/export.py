@@ -52,7 +52,7 @@ def command(
     if out.exists() and not (overwrite and out.is_file()):
         raise InputError(f"{out}: this exists already; choose another name, or add --overwrite")
 
-    from ..export import Request, export
+    from ..exchange.export import Request, export
 
     for warning in export(Request(files, out, table.value, standard, recipe, lab, details, station)):
         warn(warning)

@@ -7,8 +7,8 @@ import typer
 from typer import Option
 
 from ...config.errors import InputError
-from .. import table_flags as tables
 from ..terminal import JsonFlag, print_blocks, print_json, say, warn
+from . import table_flags as tables
 
 
 def command(
@@ -36,14 +36,14 @@ def command(
     skip: tables.Skip = 0,
 ) -> None:
     """Make an archive from an old table of readings or results, or from a logger's export."""
-    from ...analysis.imported import holdings, holdings_blocks
-    from ...config.imports import TableMapping, with_flags
-    from ...config.tables import TableOptions
+    from ...analysis.imported.method import holdings, holdings_blocks
+    from ...config.imported.measure import TableMapping, with_flags
+    from ...config.tables.reader import TableOptions
     from ...config.tomlfile import TomlFile, files_read
-    from ..import_steps import import_steps
-    from ..import_table import import_table
-    from ..journal_files import check_new_archive
-    from ..results import load_record
+    from ..exchange.import_steps import import_steps
+    from ..exchange.import_table import import_table
+    from ..reanalysis.results import load_record
+    from ..storage.journal_files import check_new_archive
 
     flags = tables.table_options(
         date_order=date_order, date_format=date_format, timezone=timezone, decimal=decimal,

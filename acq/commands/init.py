@@ -17,7 +17,7 @@ def command(
     ] = None,
 ) -> None:
     """Write an example's files into a folder."""
-    from ..examples import examples, write_example
+    from .examples import examples, write_example
 
     about = examples()
     if example is None:

@@ -40,13 +40,13 @@ def command(
     """Solve ac-dc comparisons together, from one certified standard."""
     from importlib.metadata import version
 
+    from ...analysis.documents.render import check_report_path, write_report
     from ...analysis.ladder.comparisons import gather
     from ...analysis.ladder.evaluate import solve_ladder
     from ...analysis.ladder.report import certificate_tables, ladder_document, ladder_json, summary_blocks
-    from ...analysis.render import check_report_path, write_report
     from ...config.recipe import load_recipe
-    from ..archive_search import find_archives
-    from ..results import load_record
+    from ..reanalysis.results import load_record
+    from ..storage.archive_search import find_archives
 
     stated = _level_dependence(level_dependence or [])
     paths, closed = find_archives(files)

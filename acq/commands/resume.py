@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ..run_flags import Report, Trace, Watch, Yes, open_page
 from ..terminal import JsonFlag
+from .run_flags import Report, Trace, Watch, Yes, open_page
 
 
 def command(
@@ -22,9 +22,9 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Make the bench safe, and finish an interrupted run."""
-    from ...analysis.render import check_report_path
-    from ..console import Console, conclude, confirm
-    from ..resuming import resume
+    from ...analysis.documents.render import check_report_path
+    from ..running.resuming import resume
+    from .run_console import Console, conclude, confirm
 
     if report:
         check_report_path(report)

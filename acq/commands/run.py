@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from ...config.errors import InputError
-from ..run_flags import CampaignFile, Report, Sim, Trace, Watch, Yes, open_page
 from ..terminal import JsonFlag
+from .run_flags import CampaignFile, Report, Sim, Trace, Watch, Yes, open_page
 
 
 def command(
@@ -32,13 +32,13 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a campaign."""
-    from ...analysis.render import check_report_path
+    from ...analysis.documents.render import check_report_path
     from ...config.tomlfile import TomlFile
-    from ..console import Console, conclude, confirm
-    from ..journal_files import check_new_archive
-    from ..launch import start
-    from ..planning import load_plan
-    from ..simulation import Simulation
+    from ..planning.plan import load_plan
+    from ..running.launch import start
+    from ..running.simulation import Simulation
+    from ..storage.journal_files import check_new_archive
+    from .run_console import Console, conclude, confirm
 
     if bench and not sim:
         raise InputError(f"{bench}: --bench describes a simulated bench, so it needs --sim")

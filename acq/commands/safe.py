@@ -17,9 +17,9 @@ def command(
     ] = False,
 ) -> None:
     """Put every source in standby and open every switch, and read that back."""
-    from ..locks import InUse, hold
-    from ..rescue import powered, rescue
-    from ..stations import read_station
+    from ..planning.stations import read_station
+    from ..safety.locks import InUse, hold
+    from ..safety.rescue import powered, rescue
 
     # A mistake elsewhere in the file must not leave a source on.
     loaded = read_station(station)

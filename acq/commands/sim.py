@@ -25,8 +25,8 @@ def serve(
 ) -> None:
     """Offer simulated instruments in real time, on loopback sockets and ptys, until Ctrl-C."""
     from ...config.tomlfile import TomlFile
-    from ...sim.server import Server
-    from ..serving import check_outputs, load_offer, open_log, write_station
+    from ...sim.links.server import Server
+    from .serving import check_outputs, load_offer, open_log, write_station
 
     out = out or campaign.parent / "station-served.toml"
     offer = load_offer(campaign)

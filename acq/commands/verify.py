@@ -15,9 +15,9 @@ def command(
 ) -> None:
     """Check archives against their stored digests. Exits with 1 if anything has changed."""
     from ...config.errors import InputError
-    from ..archive import DamagedArchive, ForeignFile, read_archive
-    from ..archive_search import find_archives
-    from ..journal_files import find_journal
+    from ..storage.archive import DamagedArchive, ForeignFile, read_archive
+    from ..storage.archive_search import find_archives
+    from ..storage.journal_files import find_journal
 
     paths, refused = find_archives(files)
     altered = False

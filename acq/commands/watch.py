@@ -11,9 +11,9 @@ def command(
     port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1; 0 is any free one.")] = 0,
 ) -> None:
     """Serve a read-only page of a run, to this computer only, until Ctrl-C."""
-    from ..live import address_of, listen, open_browser
-    from ..live_server import serve
-    from ..live_state import LiveState
+    from ..web.live import address_of, listen, open_browser
+    from ..web.server import serve
+    from ..web.state import LiveState
 
     state = LiveState(archive)
     state.open()

@@ -11,10 +11,10 @@ from ...config.errors import InputError
 from ...config.instruments import InstrumentSettings
 from ...drivers.base import Clock, Driver, Link
 from ...drivers.faults import BadReply, InstrumentFault, Overload
-from ...drivers.recording import Recording, ReplayMismatch, TracedLink
+from ...drivers.links.recording import Recording, ReplayMismatch, TracedLink
 from ...drivers.roles import Counter, Detector, RoomLogger, Switch, Voltmeter
-from ..plugins import Plugins
-from ..safety import safe_action
+from ..planning.plugins import Plugins
+from ..safety.safe_state import safe_action
 from .duties import Unconfirmed
 from .rig import Finding
 

@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ...config.tables import format_date
+from ...config.tables.reader import format_date
 from .estimators import Estimate, Floats
 from .outcome import Circulation, Comparison, K, Point, Standard
 

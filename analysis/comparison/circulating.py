@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...config.comparison import Step
-from ...config.comparison_names import name_key
-from ...config.comparison_source import Source, marks, refuse_repeats
+from ...config.comparison.file import Step
+from ...config.comparison.names import name_key
+from ...config.comparison.source import Source, marks, refuse_repeats
 from ...config.errors import InputError
-from ...config.tables import Table, format_date
-from ..fits import least_squares
+from ...config.tables.reader import Table, format_date
+from ..uncertainty.fits import least_squares
 from .estimators import Floats, Mask
 from .outcome import YEAR, Circulation, Results
 from .outliers import wild_results

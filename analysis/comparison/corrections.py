@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...config.comparison import Correction, Star
-from ...config.comparison_names import Names
-from ...config.comparison_source import Source
+from ...config.comparison.file import Correction, Star
+from ...config.comparison.names import Names
+from ...config.comparison.source import Source
 from ...config.errors import InputError
 from ...config.quantities import parse_quantity
 from ...config.tomlfile import Key

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...config.comparison import Triangle
-from ...config.comparison_names import Names, name_key
-from ...config.comparison_source import Source, numbers_or_none, refuse_repeats
+from ...config.comparison.file import Triangle
+from ...config.comparison.names import Names, name_key
+from ...config.comparison.source import Source, numbers_or_none, refuse_repeats
 from ...config.quantities import convert
 from ...config.tomlfile import Key
 from .estimators import weighted_mean

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...config.comparison_source import Source
+from ...config.comparison.source import Source
 from .circulating import circulate
 from .derived import closures, group_differences, ratio
 from .linking import link

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..document import Plot
+from ..documents.document import Plot
 from .estimators import Floats
 from .outcome import YEAR, Circulation, K, Point, Standard
 

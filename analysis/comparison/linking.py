@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ...config.comparison import KeyComparison
-from ...config.comparison_source import Source
+from ...config.comparison.file import KeyComparison
+from ...config.comparison.source import Source
 from .estimators import Consistency, Estimate, Floats, consistency, weighted_mean
 from .members import Entry, Evaluate, Member, read_member
 from .outcome import Comparison, LinkingLab, LinkOffset, Point, Results

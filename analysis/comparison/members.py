@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...config.comparison import KeyComparison, Link, Linked
-from ...config.comparison_names import name_key
-from ...config.comparison_source import Source, marks, refuse_repeats
-from ...config.table_cells import column_key
+from ...config.comparison.file import KeyComparison, Link, Linked
+from ...config.comparison.names import name_key
+from ...config.comparison.source import Source, marks, refuse_repeats
+from ...config.tables.cells import column_key
 from ...config.tomlfile import Key
 from .outcome import Comparison
 

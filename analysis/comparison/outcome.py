@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...config.comparison import ComparisonFile
+from ...config.comparison.file import ComparisonFile
 from .estimators import Consistency, Estimate, Floats, Mask
 
 K = 2.0  # degrees of equivalence are stated at k = 2

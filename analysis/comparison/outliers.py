@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtri
 
-from ..rounding import format_value
+from ..documents.rounding import format_value
 from .estimators import Floats, Mask, consistency, is_correlated
 
 MAD_TO_SIGMA = 1.4826

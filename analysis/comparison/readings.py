@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.comparison import Star
-from ...config.comparison_names import Names, name_key
-from ...config.comparison_source import Source
+from ...config.comparison.file import Star
+from ...config.comparison.names import Names, name_key
+from ...config.comparison.source import Source
 from ...config.errors import InputError
-from ...config.tables import Table
+from ...config.tables.reader import Table
 from ..results import Evaluation, Result, subject_of
 from .estimators import Floats
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...config.comparison import METHODS, Method, Reference
-from ...config.comparison_source import Source, marks
+from ...config.comparison.file import METHODS, Method, Reference
+from ...config.comparison.source import Source, marks
 from . import estimators
 from .estimators import Estimate, Floats, Mask
 from .outcome import Point, Results

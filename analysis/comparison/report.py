@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ...config.tables import format_date
-from ..document import Block, Document, Facts, Heading, Notice, Paragraph, Table
-from ..rounding import format_dof, format_pair, format_result, format_uncertainty, format_value
+from ...config.tables.reader import format_date
+from ..documents.document import Block, Document, Facts, Heading, Notice, Paragraph, Table
+from ..documents.rounding import format_dof, format_pair, format_result, format_uncertainty, format_value
 from .graphs import equivalence_plot, history_plot, pairs_plot, standards_plots
 from .outcome import Circulation, Comparison, K, Point, Standard
 from .wording import METHOD_NAMES, correction_in_words, method_in_words

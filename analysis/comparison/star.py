@@ -7,13 +7,13 @@ from statistics import fmean
 
 import numpy as np
 
-from ...config.comparison import Star
-from ...config.comparison_names import Names
-from ...config.comparison_source import Source, refuse_repeats
+from ...config.comparison.file import Star
+from ...config.comparison.names import Names
+from ...config.comparison.source import Source, refuse_repeats
 from ...config.errors import InputError
 from ...config.quantities import format_quantity
-from ...config.tables import Table, format_date
-from ..fits import fit_line
+from ...config.tables.reader import Table, format_date
+from ..uncertainty.fits import fit_line
 from .corrections import Corrections
 from .estimators import Floats
 from .outcome import YEAR, Results, Series, Standard

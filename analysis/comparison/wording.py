@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ...config.comparison import ComparisonFile, Correction, Reference
+from ...config.comparison.file import ComparisonFile, Correction, Reference
 
 METHOD_NAMES = {
     "weighted-mean": "Weighted mean",

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 
-from ...config.acdc import AcDcMeasure
+from ...config.acdc.measure import AcDcMeasure
 from ...config.certificate import Certificate
 from ...config.errors import InputError
 from ...config.recipe import Recipe
 from ...config.setup import Setup
-from ..acdc import MICRO, Inputs, certified_factor
+from ..acdc.method import MICRO, Inputs, certified_factor
 from ..evaluate import evaluate
 from ..records import Record
 from ..results import Result

@@ -8,11 +8,11 @@ from itertools import pairwise
 from ...config.certificate import Certificate
 from ...config.errors import InputError, suggest
 from ...config.quantities import Level, format_quantity
-from ..acdc import MICRO
-from ..days import combine_days
+from ..acdc.method import MICRO
 from ..results import Result
-from ..uncertain import Uncertain
+from ..uncertainty.uncertain import Uncertain
 from .comparisons import Comparisons, overdue
+from .days import combine_days
 from .network import Node, Rung, Solution, paths_from, solve
 
 MOST_NODES = 200  # standards, each counted once for each of its levels

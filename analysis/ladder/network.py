@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fits import least_squares
-from ..uncertain import Uncertain, correlated, total
+from ..uncertainty.fits import least_squares
+from ..uncertainty.uncertain import Uncertain, correlated, total
 
 SIGNIFICANCE = 0.05
 _APART = "Terms that may differ between comparisons"

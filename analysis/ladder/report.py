@@ -9,10 +9,10 @@ from typing import Any
 
 from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
-from ...config.tables import format_date
-from ..document import Block, Document, Facts, Heading, Notice, Paragraph, Plot, Table
-from ..rounding import format_dof, format_pair, format_uncertainty, format_value
-from ..uncertain import Uncertain, covariance_matrix, coverage_factor
+from ...config.tables.reader import format_date
+from ..documents.document import Block, Document, Facts, Heading, Notice, Paragraph, Plot, Table
+from ..documents.rounding import format_dof, format_pair, format_uncertainty, format_value
+from ..uncertainty.uncertain import Uncertain, covariance_matrix, coverage_factor
 from .evaluate import Ladder
 from .network import Node
 

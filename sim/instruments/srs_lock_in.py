@@ -12,7 +12,7 @@ from pydantic import Field
 from ...config.quantities import Volts
 from ..bench import Bench
 from ..instrument import Instrument
-from ..low_pass import LowPass
+from ..physics.low_pass import LowPass
 from ..traits import Traits
 
 _NOT_EXECUTED, _ILLEGAL, _POWER_ON = 1 << 4, 1 << 5, 1 << 7

@@ -14,10 +14,10 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from nullpoint.acq.archive_layout import FORMAT_VERSION
-from nullpoint.acq.journal import Journal
-from nullpoint.acq.results import load_record, load_results
-from nullpoint.acq.simulation import simulate
+from nullpoint.acq.reanalysis.results import load_record, load_results
+from nullpoint.acq.running.simulation import simulate
+from nullpoint.acq.storage.journal import Journal
+from nullpoint.acq.storage.layout import FORMAT_VERSION
 
 HERE = Path(__file__).resolve().parent
 BENCH = {"seed": 1}

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from nullpoint.acq.archive_layout import FORMAT_VERSION
-from nullpoint.acq.results import load_record
+from nullpoint.acq.reanalysis.results import load_record
+from nullpoint.acq.storage.layout import FORMAT_VERSION
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))

@@ -1,0 +1,1 @@
+"""Tables from other programs into archives, and archives out to other programs."""

@@ -1,0 +1,154 @@
+"""Reading a station file: each entry against its own driver or kind, with every mistake found at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from pydantic import BaseModel, ValidationError
+
+from ...config.certificate import Certificate, load_certificate
+from ...config.errors import InputError, suggest
+from ...config.instruments import InstrumentSettings, endpoint_of
+from ...config.measure import Names
+from ...config.standards import KINDS, Standard
+from ...config.station import Station
+from ...config.tomlfile import Key, TomlFile
+from ...drivers.base import Driver
+from .plugins import Plugins
+
+M = TypeVar("M", bound=BaseModel)
+
+
+@dataclass
+class Checker:
+    """Gathers one file's mistakes, and carries on with what is left."""
+
+    file: TomlFile
+    problems: list[str] = field(default_factory=list[str])
+
+    def refuse(self, key: Key, cause: str) -> None:
+        self.problems.append(self.file.problem(key, cause))
+
+    def table(self, key: Key, written: object) -> dict[str, Any] | None:
+        if isinstance(written, dict):
+            return dict(cast(dict[str, Any], written))
+        self.refuse(key, f"should be a table, not {written!r:.60}")
+        return None
+
+    def salvage(
+        self,
+        model: type[M],
+        key: Key,
+        table: Mapping[str, object],
+        stand_ins: Mapping[str, object] | None = None,
+        context: object = None,
+    ) -> M | None:
+        """The table as a model. Wrong keys are noted and left out, so that they hide no later mistake."""
+        try:
+            return model.model_validate(table, context=context)
+        except ValidationError as error:
+            self.problems += self.file.problems(model, error, key)
+            wrong = {details["loc"][0] for details in error.errors() if details["loc"]}
+        rest = {name: value for name, value in table.items() if name not in wrong}
+        rest |= {name: value for name, value in (stand_ins or {}).items() if name in wrong}
+        try:
+            return model.model_validate(rest, context=context)
+        except ValidationError:
+            return None
+
+
+@dataclass(frozen=True)
+class LoadedStation:
+    """An entry that is wrong is in `names` alone."""
+
+    file: TomlFile
+    station: Station
+    drivers: Mapping[str, type[Driver]]
+    plugins: Plugins
+    names: Names
+    problems: list[str]
+
+    def certificate(self, standard: str) -> Certificate | None:
+        name = self.station.standards[standard].certificate
+        try:
+            return load_certificate(self.file.path.parent / name, self.station.tables) if name else None
+        except InputError as error:
+            self.problems.extend(error.problems)
+            return None
+
+
+def load_station(path: Path) -> LoadedStation:
+    """Raises InputError with every mistake."""
+    loaded = read_station(path)
+    if loaded.problems:
+        raise InputError(*loaded.problems)
+    return loaded
+
+
+def read_station(path: Path) -> LoadedStation:
+    """As much of the station as is right, with the mistakes in the rest."""
+    checker = Checker(TomlFile.read(path))
+    top = dict(checker.file.data)
+    entries = {key: checker.table((key,), top.pop(key, {})) or {} for key in ("instruments", "standards")}
+    station = checker.salvage(Station, (), top, {"name": ""}) or Station(name="")
+    try:
+        plugins = Plugins(path.parent / name for name in station.plugins)
+    except InputError as error:
+        raise InputError(*checker.problems, *error.problems) from error
+
+    drivers: dict[str, type[Driver]] = {}
+    instruments: dict[str, InstrumentSettings] = {}
+    for name, written in entries["instruments"].items():
+        if found := _instrument(checker, ("instruments", name), written, plugins):
+            drivers[name], instruments[name] = found
+    _refuse_shared_addresses(checker, instruments)
+    standards = {
+        name: standard
+        for name, written in entries["standards"].items()
+        if (standard := _standard(checker, ("standards", name), written))
+    }
+    names = Names(
+        {name: drivers[name].roles() if name in drivers else None for name in entries["instruments"]},
+        {name: standards[name].kind if name in standards else None for name in entries["standards"]},
+    )
+    station = station.model_copy(update={"instruments": instruments, "standards": standards})
+    return LoadedStation(checker.file, station, drivers, plugins, names, checker.problems)
+
+
+def _instrument(
+    checker: Checker, key: Key, written: object, plugins: Plugins
+) -> tuple[type[Driver], InstrumentSettings] | None:
+    if (table := checker.table(key, written)) is None:
+        return None
+    try:
+        if not isinstance(model := table.get("model"), str):
+            raise ValueError('name the driver, like model = "fluke-5720a"; `nullpoint drivers` lists them')
+        driver = plugins.driver(model).for_entry(table)
+    except ValueError as error:
+        checker.refuse((*key, "model"), str(error))
+        return None
+    if driver.needs_address and "address" not in table:
+        checker.refuse((*key, "address"), 'this key is required, like address = "GPIB0::22::INSTR"')
+    settings = checker.salvage(driver.Settings, key, table)
+    return (driver, settings) if settings else None
+
+
+def _refuse_shared_addresses(checker: Checker, instruments: Mapping[str, InstrumentSettings]) -> None:
+    first: dict[tuple[str, str], str] = {}
+    for name, settings in instruments.items():
+        if settings.address:
+            place = (endpoint_of(settings.adapter or ""), endpoint_of(settings.address))
+            if first.setdefault(place, name) != name:
+                checker.refuse(("instruments", name, "address"), f'"{first[place]}" has the same address')
+
+
+def _standard(checker: Checker, key: Key, written: object) -> Standard | None:
+    if (table := checker.table(key, written)) is None:
+        return None
+    kind = table.get("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        cause = "this key is required" if kind is None else f'there is no kind "{kind}"'
+        checker.refuse((*key, "kind"), f"{cause}; {suggest(str(kind or ''), KINDS)}")
+        return None
+    return checker.salvage(KINDS[kind], key, table)

@@ -1,0 +1,1 @@
+"""From archives to results: one archive, or many."""

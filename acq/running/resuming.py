@@ -1,0 +1,127 @@
+"""Taking up an interrupted run. Its settings come from the archive; its code and commands never do."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TextIO
+
+from ...config.errors import InputError
+from ...config.tomlfile import LARGEST_TOML, TomlFile, files_read, read_bytes
+from ...drivers.base import Identity
+from ..connections import Connections
+from ..planning.plan import Plan, load_plan
+from ..planning.stations import LoadedStation, load_station
+from ..safety.notify import Notice
+from ..safety.safe_state import make_safe
+from ..storage.journal import Journal
+from .launch import conduct, connected, identify, known_identities
+from .logbook import Listener
+from .runner import Outcome
+from .simulation import Simulation
+
+_LINK_KEYS = ("address", "adapter", "timeout", "baud", "data_bits", "parity", "stop_bits", "flow")
+_VIRTUAL_GAP = 600.0  # s between a simulated run's end and its resume
+
+
+def resume(
+    archive: Path,
+    station: Path | None = None,
+    listener: Listener | None = None,
+    trace: TextIO | None = None,
+    confirm: Callable[[Plan, Connections, int], None] = lambda plan, connections, circuit: None,
+    opened: Callable[[], None] = lambda: None,
+) -> tuple[Outcome, Plan]:
+    """`station` gives today's addresses. `confirm` is also told which circuit should be connected."""
+    listener = listener or Listener()
+    journal = Journal.reopen(archive)
+    try:
+        if "campaign" not in journal.meta:
+            raise InputError(f"{archive}: it holds imported readings, not a run")
+        plan, folder = _plan(archive, journal, station), Path(journal.meta["folder"])
+        notice = Notice.of(plan, archive, journal.simulated, folder)
+        if notice.command and not _on_disk(folder, plan.path, journal.files):
+            listener.warn(f"`notify` will not be run: {folder / plan.path} is gone, or has changed")
+            notice = notice._replace(command=[])
+        wired = [0, *(event.data["circuit"] for event in journal.events("wired"))]
+        circuit = next(each for each in reversed(wired) if each is not None)
+        simulation = _simulation(plan, journal, circuit) if "virtual_start" in journal.meta else None
+        with connected(plan, simulation, f"the resumed run {archive.absolute()}", trace) as connections:
+            if alarm := make_safe(connections.drivers.values()).alarm():
+                listener.alarm(alarm)
+            for name, known in known_identities(journal.meta).items():
+                connections.identities[name] = Identity(*known)
+            identify(plan, connections)
+            confirm(plan, connections, circuit)
+            return conduct(plan, connections, journal, simulation is None, listener, notice, opened)[0], plan
+    finally:
+        journal.close()
+
+
+def _on_disk(folder: Path, path: Path, stored: Mapping[str, bytes]) -> bool:
+    try:
+        return read_bytes(folder / path, LARGEST_TOML) == stored.get(path.as_posix())
+    except InputError:
+        return False
+
+
+def _plan(archive: Path, journal: Journal, other: Path | None) -> Plan:
+    path, folder, stored = Path(journal.meta["campaign"]), Path(journal.meta["folder"]), journal.files
+    today = load_station(other) if other else None
+    with files_read(stored):
+        station = TomlFile.read(path.parent / str(TomlFile.read(path).data.get("station")))
+    plugins = [station.path.parent / str(name) for name in station.data.get("plugins", ())]
+    if today:
+        offered = [read_bytes(each, LARGEST_TOML) for each in today.plugins.files]
+        lacking = [each for each in plugins if stored.get(each.as_posix()) not in offered]
+    else:
+        # A VISA library is code too.
+        names_code = plugins or station.data.get("visa_library") not in (None, "@py", "@ivi")
+        needed = [station.path, *plugins] if names_code else []
+        lacking = [each for each in needed if not _on_disk(folder, each, stored)]
+    if lacking:
+        raise InputError(
+            *(
+                f"{archive}: the run used {folder / each}, which is gone or has changed, and an archive's "
+                "own copy of code is never run; put the file back, or give a --station that names it"
+                for each in lacking
+            )
+        )
+    plan = load_plan(path, sim="virtual_start" in journal.meta, stored=stored)
+    # The guard loads the plug-ins from the disk.
+    plan.plugins.files = today.plugins.files if today else tuple(folder / each for each in plugins)
+    return _readdressed(plan, today) if today else plan
+
+
+def _readdressed(plan: Plan, today: LoadedStation) -> Plan:
+    station = plan.setup.station
+    if today.station.simulated != station.simulated:
+        raise InputError(today.file.problem(("simulated",), "simulated and real readings never share a run"))
+    instruments = dict(station.instruments)
+    for name in plan.drivers:
+        now = today.station.instruments.get(name)
+        if now and now.model == instruments[name].model:
+            instruments[name] = instruments[name].model_copy(
+                update={key: getattr(now, key) for key in _LINK_KEYS}
+            )
+        elif name != plan.operator:
+            cause = f"the run needs a {instruments[name].model} of this name"
+            raise InputError(today.file.problem(("instruments", name), cause))
+    station = station.model_copy(
+        update={"instruments": instruments, "visa_library": today.station.visa_library}
+    )
+    return replace(plan, setup=replace(plan.setup, station=station))
+
+
+def _simulation(plan: Plan, journal: Journal, circuit: int) -> Simulation:
+    """The same bench a little later, with its planted faults mended."""
+    file = None
+    if name := journal.meta.get("bench"):
+        file = TomlFile.parse(journal.files[name], Path(name))
+        file.data.pop("faults", None)
+    simulation = Simulation(plan, file, journal.meta["virtual_start"])
+    bench = simulation.rack.bench
+    bench.renew_noise(journal.count("resumed"))
+    simulation.clock.sleep(journal.last_elapsed() + _VIRTUAL_GAP)
+    if circuit:
+        bench.attend({"do": "connect", "circuit": circuit})
+    return simulation

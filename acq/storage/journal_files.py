@@ -1,0 +1,160 @@
+"""Where a run's files lie, whether they may be made there, and the lock that says a run is alive."""
+
+import hashlib
+import os
+import re
+import shutil
+import sqlite3
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
+
+from ...config.errors import InputError
+
+LEAST_FREE_SPACE = 20_000_000  # bytes: the write-ahead log, and some 100 000 readings with their archive
+_LONGEST_NAME = 230  # leaves room for the endings of the journal and of temporary files
+_DEVICES = re.compile(r"(CON|PRN|AUX|NUL|(COM|LPT)[1-9¹²³]) *(\..*)?", re.IGNORECASE)
+_REMOTE = re.compile(
+    r"nfs\d?|cifs|smb.*|afs|afpfs|ceph|9p|vboxsf|(web)?dav.*|fuse\.(ssh|gvfs|rclone|gluster).*"
+)
+
+
+def _mounts() -> list[tuple[str, str]]:
+    """Each mount point with its kind of file system."""
+    if sys.platform == "darwin":
+        import subprocess
+
+        listing = subprocess.run(["/sbin/mount"], capture_output=True, timeout=10, check=False).stdout
+        return re.findall(r" on (.+) \((\w+)", os.fsdecode(listing))
+    try:
+        lines = os.fsdecode(Path("/proc/self/mounts").read_bytes()).splitlines()
+    except OSError:
+        return []
+    return [(fields[1].replace(r"\040", " "), fields[2]) for fields in map(str.split, lines)]
+
+
+def on_network_share(path: Path) -> bool:
+    resolved = path.resolve()
+    if sys.platform == "win32":
+        return resolved.drive.startswith("\\\\")  # a mapped drive resolves to its UNC name
+    above = [(point, kind) for point, kind in _mounts() if resolved.is_relative_to(point)]
+    return bool(above and _REMOTE.fullmatch(max(reversed(above), key=lambda mount: len(mount[0]))[1]))
+
+
+def _beside(archive: Path) -> Path:
+    return archive.with_name(f"{archive.name}.journal")
+
+
+def _in_state_folder(archive: Path) -> Path:
+    from platformdirs import user_state_path
+
+    state = Path(os.environ.get("NULLPOINT_STATE") or user_state_path("nullpoint", appauthor=False))
+    place = hashlib.sha256(os.fsencode(os.path.normcase(archive))).hexdigest()[:16]
+    return state / "journals" / f"{archive.name[:60]}-{place}.journal"
+
+
+def find_journal(archive: Path) -> Path | None:
+    archive = archive.resolve()
+    if not archive.name:
+        return None
+    return next((path for path in (_beside(archive), _in_state_folder(archive)) if path.is_file()), None)
+
+
+def place_for_journal(archive: Path) -> Path:
+    """SQLite's write-ahead log is not safe on a network share."""
+    archive = archive.resolve()
+    return _in_state_folder(archive) if on_network_share(archive) else _beside(archive)
+
+
+def archive_of(path: Path) -> Path:
+    """A journal stands for its archive."""
+    return path.with_suffix("") if path.suffix == ".journal" else path
+
+
+def remove(*paths: Path) -> None:
+    """For leftovers, which do no harm if they have to stay."""
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
+
+
+def sibling(journal: Path, ending: str) -> Path:
+    return journal.with_name(f"{journal.name}-{ending}")
+
+
+def check_new_archive(archive: Path) -> None:
+    """Refuse a name that is taken or that Windows could not hold, and a folder with no room."""
+    name = archive.name
+    if found := re.search(r'[<>:"/\\|?*\x00-\x1f]', name):
+        raise InputError(f"{archive}: Windows allows no {found[0]!r} in a file's name; choose another")
+    if not name or name[-1] in ". " or _DEVICES.fullmatch(name):
+        raise InputError(f"{archive}: Windows allows no file of this name; choose another")
+    if len(os.fsencode(name)) > _LONGEST_NAME:
+        raise InputError(f"{archive}: the name is longer than {_LONGEST_NAME} bytes; choose a shorter one")
+    if archive.suffix == ".journal":
+        raise InputError(f"{archive}: that ending is kept for journals; end the name in .h5")
+    if os.path.lexists(archive):
+        raise InputError(
+            f"{archive}: already exists, and an archive is never overwritten; choose another name, "
+            "or finish an interrupted run with nullpoint resume"
+        )
+    if journal := find_journal(archive):
+        raise InputError(
+            f"{archive}: {journal} holds an earlier run of this name; choose another name, "
+            "or finish that run with nullpoint resume"
+        )
+    if not archive.parent.is_dir():
+        raise InputError(f"{archive}: there is no folder {archive.parent}; make it first")
+    check_space(archive)
+
+
+def check_space(path: Path) -> None:
+    free = shutil.disk_usage(path.parent).free
+    if free < LEAST_FREE_SPACE:
+        raise InputError(
+            f"{path}: only {free / 1e6:.1f} MB of disk space is free, and a run needs at least "
+            f"{LEAST_FREE_SPACE / 1e6:.0f} MB; make room first"
+        )
+
+
+class RunLock:
+    """Held while a run writes, and released by the system if the run dies.
+
+    It is an exclusive transaction on an empty SQLite file. Unlike a plain file lock, any number of
+    readers can test that at once, on any system, with no right to write.
+    """
+
+    def __init__(self, journal: Path, archive: Path) -> None:
+        self._path = sibling(journal, "lock")
+        self._connection = sqlite3.connect(self._path, 1.0, isolation_level=None, check_same_thread=False)
+        try:
+            self._connection.execute("PRAGMA journal_mode = OFF")
+            self._connection.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            self._connection.close()
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise InputError(f"{archive}: this run is still running; stop it first") from None
+            raise
+        if not self._path.exists():  # its last holder removed it while we waited
+            self._connection.close()
+            self.__init__(journal, archive)
+
+    def release(self) -> None:
+        remove(self._path)  # first, or another run could lock a file that is about to vanish
+        self._connection.close()
+        if sys.platform == "win32":
+            remove(self._path)  # where only a file that nobody holds can be removed
+
+
+def is_running(journal: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(f"{uri(sibling(journal, 'lock'))}?mode=ro", 0, uri=True)) as probe:
+            probe.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    return False
+
+
+def uri(path: Path) -> str:
+    # SQLite takes a UNC path only with an empty authority.
+    return re.sub(r"^file://(?!/)", "file:////", path.absolute().as_uri())

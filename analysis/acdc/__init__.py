@@ -1,0 +1,1 @@
+"""Ac-dc differences from the readings of an `acdc` measure."""

@@ -1,0 +1,245 @@
+"""Ac-dc differences: each point's measured difference, with certificates, the tee and the budget.
+
+δ = (ac − dc)/dc at equal output, positive when more ac is needed.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ...config.acdc.measure import FREQUENCY_TOLERANCE, AcDcMeasure, Known
+from ...config.acdc.points import cycle_of
+from ...config.budget.files import Budget
+from ...config.errors import InputError
+from ...config.quantities import format_quantity
+from ...config.recipe import Recipe
+from ..documents.document import Block
+from ..records import Record
+from ..results import Component, Determination, Findings, Result
+from ..uncertainty.budget import budget_terms
+from ..uncertainty.uncertain import Uncertain, total
+from .cycles import tail_leak
+from .fast.difference import fast_differences
+from .points import Difference, Measured, counter_readings, measure_differences
+
+MICRO = 1e6
+_STRAY = 8.0  # robust standard deviations; noise alone all but never goes so far
+_UNSETTLED = 2e-3  # the part of a step that an ordinary converter's slow tail has left after a minute
+
+
+@dataclass(frozen=True)
+class Unrepeated(Result):
+    """With no type A uncertainty there is no combined one: the rest of the budget would understate it."""
+
+    @property
+    def u(self) -> float:
+        return math.nan
+
+
+def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
+    results: list[Result] = []
+    warnings: list[str] = []
+    parts: list[tuple[int, AcDcMeasure, Measured]] = []
+    for index in indices:
+        measure = record.setup.campaign.measure[index]
+        assert isinstance(measure, AcDcMeasure)
+        measured = (fast_differences if measure.fast else measure_differences)(record, index, measure, recipe)
+        parts.append((index, measure, measured))
+        results += _results(record, index, measure, measured)
+        warnings += measured.warnings
+        warnings += (f"{measure.test.name} at {text}" for text in _cautions(record, index, measure, measured))
+        warnings += _lopsided(measure, measured)
+
+    warnings += _counted_twice(record, indices)
+
+    def describe() -> Sequence[Block]:
+        from .report import describe_transfers
+
+        return describe_transfers(record, recipe, parts, results)
+
+    return Findings(results, warnings, describe)
+
+
+@cache
+def _shared_error(label: str, content: str, dof: float) -> Uncertain:
+    """One input for all that rests on the same document, at every frequency and in every archive."""
+    return Uncertain(0.0, 1.0, dof, label)
+
+
+class Inputs:
+    """Makes uncertain inputs, and remembers each one's type and degrees of freedom for the budget's lines."""
+
+    def __init__(self) -> None:
+        self.kinds: dict[str, tuple[float, str]] = {}
+
+    def measured(self, label: str, value: float, u: float, dof: float) -> Uncertain:
+        if math.isnan(u):
+            return Uncertain(value)
+        self.kinds[label] = (dof, "A")
+        return Uncertain(value, u, dof, label)
+
+    def stated(self, label: str, document: str, value: float, u: float, dof: float) -> Uncertain:
+        self.kinds[label] = (dof, "B")
+        return value + u * _shared_error(label, document, dof)
+
+    def budget(self, budget: Budget | None, frequency: float, unit: str) -> Uncertain:
+        """The sum of a budget's terms, in `unit`."""
+        if budget is None:
+            return Uncertain(0.0)
+        for term in budget.terms:
+            self.kinds.setdefault(term.label, (term.dof or math.inf, term.type))
+        try:
+            return total(budget_terms(budget, frequency, unit))
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def components(self, quantity: Uncertain) -> list[Component]:
+        return [
+            Component(name, u, *self.kinds[name])
+            for name, u in quantity.contributions().items()
+            if name and u
+        ]
+
+
+def certified_factor(
+    record: Record, measure: AcDcMeasure, known: Known, frequency: float, inputs: Inputs
+) -> Uncertain:
+    """1 + δ of a certified standard."""
+    certificate = record.setup.certificates.get(known.name)
+    if certificate is None:
+        raise InputError(f"{known.name} has no certificate; name one in a recipe")
+    try:
+        value, u, dof = measure.certified(known, certificate, record.setup.station, frequency)
+    except ValueError as error:
+        raise InputError(f"{known.name}: {error}") from None
+    return inputs.stated(f"Certificate of {known.name}", certificate.model_dump_json(), 1 + value, u, dof)
+
+
+def _results(record: Record, index: int, measure: AcDcMeasure, measured: Measured) -> Iterator[Result]:
+    inputs = Inputs()
+    exponents = [
+        inputs.measured(f"Exponent of {arm.standard}", 0.0, each.u, each.dof)
+        for arm, each in zip(measure.arms, measured.exponents, strict=False)
+    ]
+    points = {each.frequency: each for each in measured.differences if each.count}
+    # In two steps, the one from the reference frequency to dc is the same input of every result.
+    first = points.get(measure.reference_frequency or 0.0)
+    first_step = Uncertain(0.0)
+    if first:
+        label = f"Repeatability at {format_quantity(first.frequency, 'Hz')} against dc"
+        first_step = inputs.measured(label, first.value, first.u, first.dof)
+    for frequency in measure.frequencies:
+        point = points.get(frequency)
+        if point is None or (point.base and first is None):
+            continue
+        chain = [point, first] if point.base and first else [point]
+        scatter = first_step
+        if point is not first:
+            scatter += inputs.measured("Repeatability", point.value, point.u, point.dof)
+        logarithm = scatter + total(
+            error * sum(each.sensitivities[side] for each in chain) for side, error in enumerate(exponents)
+        )
+        # Test against reference; the reference's certificate then refers that to dc.
+        ratio, reference = logarithm.exp(), Uncertain(1.0)
+        for known in measure.known():
+            factor = certified_factor(record, measure, known, frequency, inputs) ** known.sign
+            ratio, reference = (ratio * factor, reference) if known.across_shunt else (ratio, factor)
+        tee = Uncertain(0.0)
+        if measure.tee:
+            tee = inputs.stated("Tee", repr(measure.tee), measure.tee.correction, measure.tee.u, math.inf)
+            tee *= (frequency / measure.tee.frequency) ** 2
+        budget = inputs.budget(record.setup.budget_of(measure), frequency, measure.unit)
+        quantity = (ratio * reference - 1 + tee) * MICRO + budget
+        extras: dict[str, float | str | None] = {
+            "difference": ((ratio.value - 1) * reference.value + tee.value) * MICRO,
+            "reversal_error": chain[-1].reversal[1] * MICRO,
+            "reference_reversal_error": chain[-1].reversal[0] * MICRO,
+            "exponent": measured.exponents[1].value,
+            "reference_exponent": measured.exponents[0].value,
+        }
+        if measure.bare_difference:
+            extras["relative_to"] = measure.reference.name
+        if len(counted := counter_readings(record, index, measure.counter, frequency)):
+            extras["counted_frequency"] = float(counted.mean())
+        gain = ratio.value * reference.value * MICRO
+        repeated = not any(math.isnan(each.u) for each in chain)
+        yield (Result if repeated else Unrepeated)(
+            sequence=measure.sequence,
+            standard=measure.test.name,
+            level=measure.level.value,
+            frequency=frequency,
+            unit=measure.unit,
+            quantity=quantity,
+            u_a=scatter.u * gain if repeated else math.nan,
+            dof_a=scatter.dof if repeated else math.nan,
+            count=point.count,
+            time=point.time,
+            span=point.span,
+            measure=index,
+            reference=measure.reference.name,
+            components=inputs.components(quantity),
+            determinations=on_scale(point, quantity.value, gain),
+            extras=extras,
+        )
+
+
+def on_scale(point: Difference, value: float, gain: float) -> list[Determination]:
+    """A point's determinations, each as the result that it would give alone."""
+    return [
+        Determination(number, time, value + gain * math.expm1(own - point.value), rejected)
+        for number, time, own, rejected in point.determinations
+    ]
+
+
+def _cautions(record: Record, index: int, measure: AcDcMeasure, measured: Measured) -> Iterator[str]:
+    """What whoever signs must know. Nothing is dropped because of it."""
+    for point in measured.differences:
+        at = format_quantity(point.frequency, "Hz")
+        counted = counter_readings(record, index, measure.counter, point.frequency)
+        if len(off := counted[np.abs(counted / point.frequency - 1) > FREQUENCY_TOLERANCE]):
+            yield f"{at}: the counter read {format_quantity(float(off[-1]), 'Hz', 6)}, more than 1 % away"
+        yield from point_cautions(point, record.status == "running", alike=not measure.fast)
+
+
+def _lopsided(measure: AcDcMeasure, measured: Measured) -> Iterator[str]:
+    """The fixed protocol does not measure the tails, so it can only say what they would do."""
+    points = [each for each in measured.differences if each.count > 1 and not each.base]
+    if measure.fast or not points:
+        return
+    reversal = max(abs(float(each)) for each in np.mean([point.reversal for point in points], axis=0))
+    shift = abs(tail_leak(cycle_of(measure.pattern))) * reversal * _UNSETTLED
+    if shift > max(float(np.median([point.u for point in points])) / 3, 1e-8):
+        yield (
+            f'{measure.test.name}: in "{measure.pattern}" a slow tail lets the reversal error into the '
+            f"result, by up to {shift * MICRO:.2g} {measure.unit} for each {_UNSETTLED:.1%} of a step that "
+            'is left after `settle`. No uncertainty includes that; "ac dc+ ac dc- ac" cancels it'
+        )
+
+
+def _counted_twice(record: Record, indices: Sequence[int]) -> Iterator[str]:
+    for index in indices:
+        budget = record.setup.budget_of(record.setup.campaign.measure[index])
+        for term in budget.terms if budget else ():
+            if term.name.casefold().startswith(("repeatability", "certificate of", "exponent of")):
+                yield f'the analysis adds a line like "{term.label}" itself, so it may count twice'
+
+
+def point_cautions(point: Difference, running: bool = False, alike: bool = True) -> Iterator[str]:
+    """Only determinations that weigh `alike` can be judged by their distance from one another."""
+    at = format_quantity(point.frequency, "Hz")
+    if not point.count and not running:
+        yield f"{at}: no determination counts, so there is no result"
+    elif point.count and math.isnan(point.u):
+        yield f"{at}: one determination shows no scatter, so its uncertainty is unknown"
+    kept = [each for each in point.determinations if each.rejected is None]
+    if alike and len(kept) >= 10:
+        values = np.array([each.value for each in kept])
+        distances = np.abs(values - np.median(values))
+        # Not the median distance, which is itself too uncertain among a dozen values.
+        spread = max(float(np.quantile(distances, 0.8)) / 1.28, 2e-8)
+        if distances.max() > _STRAY * spread:
+            stray = kept[int(distances.argmax())].number
+            yield f"{at}: determination {stray} is far from the others; it counts unless a recipe excludes it"

@@ -1,0 +1,132 @@
+"""The plots of an ac-dc measure."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...config.acdc.measure import AcDcMeasure
+from ...config.quantities import format_quantity
+from ..documents.document import Plot
+from ..drift.allan import allan_deviation
+from ..records import Record
+from ..results import Result
+from .points import whole_outputs
+
+_MOST_SERIES = 8  # that a legend can name, and colours tell apart
+_MOST_MARKS = 3000  # beyond them, a plot is drawn as an image to keep the page small
+_STATE_COLOURS = {"ac": "C0", "dc+": "C1", "dc-": "C2", "ref": "C1"}
+
+
+def frequency_plot(results: Sequence[Result], bare: bool = False) -> Plot:
+    ordered = sorted(results, key=lambda result: result.frequency)
+    frequencies, values = [each.frequency for each in ordered], [each.value for each in ordered]
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots()
+        axes.axhline(0, color="#888888", linewidth=0.6)
+        axes.errorbar(frequencies, values, [each.U for each in ordered], fmt="o", color="C0")
+        axes.set_xscale("log")
+        axes.set_xlabel("Frequency (Hz)")
+        axes.set_ylabel(f"δ{' less the reference’s' * bare} ({ordered[0].unit})")
+
+    return Plot(f"The difference of {ordered[0].standard}. Bars are expanded uncertainties.", draw)
+
+
+def determinations_plot(results: Sequence[Result]) -> Plot | None:
+    results = [result for result in results if len(result.determinations) > 1]
+    if not results:
+        return None
+    began = min(result.determinations[0].time for result in results)
+    many = sum(len(result.determinations) for result in results) > _MOST_MARKS
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots()
+        for place, result in enumerate(results):
+            hours, values = np.array([(each.time, each.value) for each in result.determinations]).T
+            hours, values = (hours - began) / 3600, values - result.value
+            kept = np.array([each.rejected is None for each in result.determinations])
+            style = {"color": f"C{place % _MOST_SERIES}", "rasterized": many}
+            single = result.u_a * math.sqrt(result.count) if not many else math.nan
+            label = format_quantity(result.frequency, "Hz")
+            axes.errorbar(hours[kept], values[kept], single, fmt="o", elinewidth=0.5, label=label, **style)
+            # At the edge, or a wild one would flatten the rest.
+            axes.plot(
+                hours[~kept], [0.97] * (~kept).sum(), "x", transform=axes.get_xaxis_transform(), **style
+            )
+        axes.axhline(0, color="#888888", linewidth=0.6)
+        axes.set_xlabel("Time from the first determination (h)")
+        axes.set_ylabel(f"Departure from the mean ({results[0].unit})")
+        if len(results) <= _MOST_SERIES:
+            figure.legend(loc="outside right upper")
+
+    caption = "The determinations in time, with the type A uncertainty of a single one."
+    if any(each.rejected for result in results for each in result.determinations):
+        caption += " Crosses along the top mark those that do not count."
+    return Plot(caption, draw)
+
+
+def cycle_plot(record: Record, index: int, measure: AcDcMeasure) -> Plot | None:
+    """The raw outputs of the last determination that counted."""
+    notes = [note for note in record.notes("determination", index) if not note.data.get("rejected")]
+    if not notes or not notes[-1].data.get("steps") or notes[-1].data["steps"][0] < record.steps.number[0]:
+        return None
+    note, readings = notes[-1], record.readings
+    within = np.isin(readings.step, note.data["steps"])
+    rows = [np.flatnonzero(within & record.rows_of(arm.voltmeter)) for arm in measure.arms]
+    if not len(rows[0]) or len(rows[0]) != len(rows[1]):
+        return None
+    outputs = whole_outputs(readings.value[np.transpose(rows)], [arm.divider for arm in measure.arms])
+    first = int(record.steps.number[0])
+    states = record.steps.state[readings.step[rows[0]] - first]
+    seconds = readings.elapsed[rows[0]] - record.steps.elapsed[note.data["steps"][0] - first]
+
+    def draw(figure: Any) -> None:
+        panels = figure.subplots(2, sharex=True)
+        for axes, arm, volts in zip(panels, measure.arms, outputs.T, strict=True):
+            mean = float(volts.mean())
+            for state in dict.fromkeys(states.tolist()):
+                own, colour = states == state, _STATE_COLOURS.get(state, "C3")
+                style = {"color": colour, "label": state, "rasterized": len(volts) > _MOST_MARKS}
+                axes.plot(seconds[own], (volts[own] / mean - 1) * 1e6, ".", **style)
+            axes.set_title(f"{arm.standard}, about {format_quantity(mean, 'V', 7)}")
+            axes.set_ylabel("Output (µV/V)")
+        panels[1].set_xlabel("Time from the first transfer (s)")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
+
+    at = format_quantity(note.data["frequency"], "Hz")
+    return Plot(f"Every reading of determination {note.data['number']}, at {at}.", draw, 3.8)
+
+
+def allan_plot(results: Sequence[Result]) -> Plot | None:
+    results = [result for result in results if result.count >= 6 and result.u_a > 0]
+    if not results:
+        return None
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots()
+        for result in results:
+            times, values = np.array([each[1:3] for each in result.determinations if each.rejected is None]).T
+            points = allan_deviation(values, max(float(np.median(np.diff(times))), 1e-9))
+            deviations = np.array([each.overlapping for each in points])
+            axes.errorbar(
+                [each.tau for each in points],
+                deviations,
+                deviations / np.sqrt([2 * each.pairs for each in points]),
+                fmt="o-",
+                elinewidth=0.5,
+                label=format_quantity(result.frequency, "Hz"),
+            )
+        axes.set_xscale("log")
+        axes.set_yscale("log")
+        axes.set_xlabel("Averaging time (s)")
+        axes.set_ylabel(f"Allan deviation ({results[0].unit})")
+        if len(results) <= _MOST_SERIES:
+            figure.legend(loc="outside right upper")
+
+    return Plot(
+        "The overlapping Allan deviation of the determinations, with its standard uncertainty. "
+        "While it falls as the root of the time, more repeats pay.",
+        draw,
+    )

@@ -1,0 +1,1 @@
+"""Ac-dc differences from stepped readings that another program took."""

@@ -1,0 +1,1 @@
+"""Capacitances and ratios from the nulls of a coaxial bridge."""

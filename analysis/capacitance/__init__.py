@@ -1,0 +1,1 @@
+"""Capacitances from a self-balancing bridge, and the inputs that every bridge shares."""

@@ -1,0 +1,1 @@
+"""A standard through time: drift fits, and the Allan deviation."""

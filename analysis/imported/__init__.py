@@ -1,0 +1,1 @@
+"""The results of an imported table, as it stated them."""

@@ -1,0 +1,1 @@
+"""What is written of a run: its report, and its Digital Calibration Certificate."""

@@ -1,0 +1,117 @@
+"""The instruments and standards of a run."""
+
+from ...config.quantities import convert, format_quantity
+from ...config.recipe import Recipe
+from ...config.standards import Capacitance, Standard
+from ..documents.document import Block, Heading, Table
+from ..records import Record
+from .words import period_of, utc
+
+_MOST_CERTIFICATES, _MOST_POINTS = 12, 40
+_CANNOT = {
+    "identity": "its identity",
+    "readback": "that it took its settings",
+    "errors": "that it met no error",
+    "limit": "an output limit of its own",
+}
+
+
+def standards_used(record: Record) -> list[str]:
+    """Those that a measure names anywhere in its settings, in the station's order."""
+    named: set[str] = set()
+    pending: list[object] = [measure.model_dump(mode="json") for measure in record.setup.campaign.measure]
+    while pending:
+        match item := pending.pop():
+            case str():
+                named.add(item)
+            case dict():
+                pending += item.values()  # pyright: ignore[reportUnknownMemberType, reportUnknownVariableType]
+            case list():
+                pending += item  # pyright: ignore[reportUnknownVariableType]
+            case _:
+                pass
+    return [name for name in record.setup.station.standards if name in named]
+
+
+def kind_of(standard: Standard) -> str:
+    """With its nominal value."""
+    kind = standard.kind.replace("-", " ").replace("hall", "Hall")
+    if isinstance(standard, Capacitance):
+        return f"{kind}, {format_quantity(standard.nominal, 'F')}"
+    ohms = getattr(standard, "resistance", None)
+    return f"{kind}, {format_quantity(ohms, 'Ω')}" if ohms else kind
+
+
+def bench_blocks(record: Record, recipe: Recipe) -> list[Block]:
+    tables = [
+        _standards(record, recipe),
+        *_certified(record, recipe),
+        _instruments(record),
+        _unconfirmed(record),
+    ]
+    return [Heading("Standards and instruments"), *(table for table in tables if table.rows)]
+
+
+def _standards(record: Record, recipe: Recipe) -> Table:
+    period = period_of(record)
+    rows: list[list[str]] = []
+    for name in standards_used(record):
+        standard, due = record.setup.station.standards[name], "–"
+        certificate = standard.certificate or "none"
+        if name in recipe.certificates:  # the station's date belongs to the certificate that this replaces
+            certificate = f"{recipe.certificates[name].name} (recipe)"
+        elif standard.due:
+            due = f"{standard.due}{' OVERDUE' if period and standard.due < utc(period[1]).date() else ''}"
+        kind = kind_of(standard)
+        rows.append([name, kind, standard.serial or "not given", str(standard.rated), certificate, due])
+    return Table(["Standard", "Kind", "Serial", "Rated", "Certificate", "Due"], rows, "Standards", labels=6)
+
+
+def _certified(record: Record, recipe: Recipe) -> list[Table]:
+    """What the results rest on. The station's path to a certificate says nothing of what it held."""
+    certificates = {**record.setup.certificates, **recipe.certificates}
+    tables: list[Table] = []
+    for name in [name for name in standards_used(record) if name in certificates][:_MOST_CERTIFICATES]:
+        certificate = certificates[name]
+        unit, level_unit, points = certificate.unit, certificate.level_unit, certificate.points
+        rows = [
+            [
+                *([format_quantity(point.level or 0.0, level_unit)] if level_unit else []),
+                format_quantity(point.frequency, "Hz"),
+                *(
+                    f"{convert(each, '', unit):.{digits}g}"
+                    for each, digits in ((point.value, 9), (point.u, 3))
+                ),
+            ]
+            for point in points[:_MOST_POINTS]
+        ]
+        header = [*(["Level"] if level_unit else []), "Frequency", f"Value ({unit})", f"u ({unit})"]
+        part = f"; the first {_MOST_POINTS} of its {len(points)} points" * (len(points) > _MOST_POINTS)
+        tables.append(Table(header, rows, f"The certificate of {name}, as it was used{part}", labels=0))
+    return tables
+
+
+def instruments_used(record: Record) -> list[tuple[str, str, str]]:
+    """The name, model and identity of each."""
+    used = {*record.identities, *(channel.instrument for channel in record.channels)}
+    return [
+        (name, entry.model, record.identities.get(name, "").strip() or "unconfirmed")
+        for name, entry in record.setup.station.instruments.items()
+        if name in used
+    ]
+
+
+def _instruments(record: Record) -> Table:
+    header = ["Instrument", "Model", "Identity, as it answered"]
+    return Table(header, instruments_used(record), "Instruments", labels=3)
+
+
+def _unconfirmed(record: Record) -> Table:
+    rows = [
+        [
+            each.data["instrument"],
+            "; ".join(_CANNOT.get(word, word) for word in map(str, each.data["cannot"])),
+        ]
+        for each in record.notes("unconfirmed")
+    ]
+    return Table(["Instrument", "Unconfirmed"], rows, "What these instruments cannot confirm", labels=2)

@@ -1,0 +1,1 @@
+"""Uncertain numbers, budgets, Monte Carlo and least squares."""

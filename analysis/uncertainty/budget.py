@@ -1,0 +1,210 @@
+"""The evaluation of a linear uncertainty budget, alone or as part of a campaign's results."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+from ...config.budget.model import Budget, Term
+from ...config.quantities import convert, format_quantity
+from ...config.tables.cells import ratio_of
+from ..documents.rounding import decimal_places
+from .propagation import Input, uncertain_inputs
+from .uncertain import COVERAGE, Uncertain, coverage_factor, total
+
+if TYPE_CHECKING:
+    from .sampling import Sampled
+
+
+class Component(NamedTuple):
+    term: Term
+    value: float  # like u, in the term's own unit
+    u: float
+    sensitivity: float
+    contribution: float  # |sensitivity| u, in the budget's unit
+    share: (
+        float  # of the variance, with half of each covariance: the shares add to 1, and one may be negative
+    )
+
+
+class Subtotal(NamedTuple):
+    name: str
+    value: float
+    u: float
+    dof: float
+    share: float
+
+
+@dataclass(frozen=True)
+class BudgetResult:
+    budget: Budget
+    frequency: float | None
+    value: float
+    u: float
+    dof: float
+    k: float
+    coverage: float | None  # None if k was fixed
+    components: list[Component]
+    groups: list[Subtotal]
+    types: list[Subtotal]  # A and B, where the budget has them
+
+    @property
+    def U(self) -> float:
+        return self.k * self.u
+
+
+class _Figures(NamedTuple):
+    value: float
+    u: float
+    sensitivity: float
+    correction: float  # what the term adds to the result's value
+
+
+def _figures(term: Term, frequency: float | None) -> _Figures:
+    """Between two stated frequencies the value follows a straight line, and the uncertainty is the larger."""
+    stated = {
+        each.frequency or 0.0: _Figures(each.value, each.u, each.sensitivity, each.value * each.sensitivity)
+        for each in term.estimates
+    }
+    if 0.0 in stated:
+        return stated[0.0]
+    if frequency is None:
+        raise ValueError(f'the term "{term.label}" varies with frequency, so a frequency must be given')
+    for node, figures in stated.items():
+        if math.isclose(node, frequency, rel_tol=1e-9):
+            return figures
+    for (start, low), (end, high) in pairwise(stated.items()):
+        if start < frequency < end:
+            fraction = (frequency - start) / (end - start)
+            return max(low, high, key=lambda each: abs(each.sensitivity * each.u))._replace(
+                value=low.value + fraction * (high.value - low.value),
+                correction=low.correction + fraction * (high.correction - low.correction),
+            )
+    span = " to ".join(format_quantity(end, "Hz") for end in sorted({min(stated), max(stated)}))
+    raise ValueError(
+        f'the term "{term.label}" is stated for {span}, not for {format_quantity(frequency, "Hz")}; '
+        "add a row, since a budget is never extrapolated"
+    )
+
+
+def _standard_inputs(budget: Budget) -> tuple[dict[str, Input], dict[tuple[str, str], float]]:
+    """Each term's error in units of its u, which is the same input at every frequency."""
+    inputs = {term.label: Input(0.0, 1.0, term.dof or math.inf, term.distribution) for term in budget.terms}
+    return inputs, {(each.first, each.second): each.r for each in budget.correlations}
+
+
+@cache
+def _shared_errors(budget_json: str) -> dict[str, Uncertain]:
+    # Keyed by content, so that the copies of one budget in several archives are the same inputs too.
+    return uncertain_inputs(*_standard_inputs(Budget.model_validate_json(budget_json)))
+
+
+def budget_terms(budget: Budget, frequency: float | None, unit: str) -> list[Uncertain]:
+    """What each term adds to a result in `unit` ("" is a plain ratio), labelled with the term's name.
+
+    A term is the same input at every call, so results that share a budget are correlated through it.
+    Raises ValueError if the budget does not cover the frequency, or its unit does not fit.
+    """
+    if not budget.unit:
+        raise ValueError(f'the budget has no unit; head its column like "u ({unit or "µV/V"})"')
+    if ratio_of(budget.unit) and ratio_of(unit) and ratio_of(budget.unit) != ratio_of(unit):
+        raise ValueError(f"the budget is in {budget.unit}, but the result is in {unit}")
+    factor = convert(1.0, budget.unit, unit)
+    errors = _shared_errors(budget.model_dump_json())
+    figures = {term.label: _figures(term, frequency) for term in budget.terms}
+    return [
+        errors[label] * (each.sensitivity * each.u * factor) + each.correction * factor
+        for label, each in figures.items()
+    ]
+
+
+def evaluate_budget(
+    budget: Budget, frequency: float | None = None, *, coverage: float | None = None, k: float | None = None
+) -> BudgetResult:
+    """`coverage` or `k` replaces the file's own; with neither, k is for 95.45 %. Raises ValueError."""
+    if coverage is not None and k is not None:
+        raise ValueError("give a coverage probability or k, not both")
+    if coverage is None and k is None:
+        coverage, k = budget.coverage, budget.k
+    if k is not None and not 1 <= k <= 100:
+        raise ValueError(f"a coverage factor lies between 1 and 100, not {k:g}")
+    errors = uncertain_inputs(*_standard_inputs(budget))
+    rows = [(term, _figures(term, frequency)) for term in budget.terms]
+    sizes = {term.label: each.sensitivity * each.u for term, each in rows}
+    numbers = {term.label: errors[term.label] * sizes[term.label] + each.correction for term, each in rows}
+    result = total(numbers.values())
+    u, dof = result.u, result.dof
+    variances = {label: size * size for label, size in sizes.items()}
+    for pair in budget.correlations:
+        for label in (pair.first, pair.second):
+            variances[label] += pair.r * sizes[pair.first] * sizes[pair.second]
+    shares = {label: variance / u**2 if u else 0.0 for label, variance in variances.items()}
+
+    def subtotal(name: str, labels: list[str]) -> Subtotal:
+        part = total(numbers[label] for label in labels)
+        return Subtotal(name, part.value, part.u, part.dof, math.fsum(shares[label] for label in labels))
+
+    groups: dict[str, list[str]] = {}
+    types: dict[str, list[str]] = {}
+    for term in budget.terms:
+        types.setdefault(f"Type {term.type}", []).append(term.label)
+        for depth in range(len(term.group)):
+            groups.setdefault(" / ".join(term.group[: depth + 1]), []).append(term.label)
+    if k is None:
+        coverage = COVERAGE if coverage is None else coverage
+        k = coverage_factor(dof, coverage)
+    return BudgetResult(
+        budget,
+        frequency,
+        math.fsum(each.correction for _, each in rows),
+        u,
+        dof,
+        k,
+        coverage,
+        [
+            Component(term, each.value, each.u, each.sensitivity, abs(sizes[term.label]), shares[term.label])
+            for term, each in rows
+        ],
+        [subtotal(name, labels) for name, labels in groups.items()],
+        [subtotal(name, labels) for name, labels in sorted(types.items())],
+    )
+
+
+@dataclass(frozen=True)
+class BudgetCheck:
+    """A Monte Carlo run beside the interval value ± U (JCGM 101, clause 8)."""
+
+    sampled: "Sampled"
+    difference: float  # the larger of those between the two intervals' ends
+    tolerance: float  # half of the last of u's two digits
+    has_variance: bool  # Student's t has none with 2 degrees of freedom or fewer
+
+    @property
+    def agrees(self) -> bool:
+        return self.difference <= self.tolerance
+
+
+def check_budget(result: BudgetResult, trials: int = 1_000_000, seed: int = 0) -> BudgetCheck:
+    """A fixed k is checked at the coverage that it has for a normal distribution. Raises ValueError."""
+    from .sampling import Floats, monte_carlo
+
+    if result.u == 0:
+        raise ValueError("the uncertainty is zero, so there is nothing to check")
+    sizes = {each.term.label: each.sensitivity * each.u for each in result.components}
+
+    def model(**errors: Floats) -> Floats | float:
+        return result.value + sum(size * errors[label] for label, size in sizes.items())
+
+    coverage = result.coverage or math.erf(result.k / math.sqrt(2))
+    sampled = monte_carlo(
+        model, *_standard_inputs(result.budget), trials=trials, coverage=coverage, seed=seed
+    )
+    low, high = sampled["y"].symmetric
+    normal = [each for each in result.components if each.term.distribution == "normal" and each.contribution]
+    return BudgetCheck(
+        sampled["y"],
+        max(abs(result.value - result.U - low), abs(result.value + result.U - high)),
+        0.5 * 10.0 ** -decimal_places(result.u),
+        all((each.term.dof or math.inf) > 2 for each in normal),
+    )

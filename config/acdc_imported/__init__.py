@@ -1,0 +1,1 @@
+"""The keys of stepped readings that another program took."""

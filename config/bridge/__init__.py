@@ -1,0 +1,1 @@
+"""The keys of a `bridge` measure: its balances and their wiring."""

@@ -1,0 +1,128 @@
+"""A budget's rows from a table."""
+
+import logging
+import math
+import re
+from difflib import get_close_matches
+from functools import partial
+from pathlib import Path
+
+from ..quantities import parse_quantity
+from ..tables.cells import column_key, parse_header, tidy_unit
+from ..tables.reader import Table, TableOptions, read_table
+from .entries import Entry, Written
+
+MOST_TERMS = 5000
+_FIGURES = ("value", "u", "U", "half_width", "sensitivity")
+_SYNONYMS = {
+    "name": ("name", "component", "term", "source", "quantity"),
+    "value": ("value", "estimate"),
+    "u": ("u", "standard_uncertainty"),
+    "U": ("U", "expanded_uncertainty"),
+    "half_width": ("half_width", "halfwidth"),
+    "sensitivity": ("sensitivity", "sensitivity_coefficient", "c", "ci", "c_i"),
+    "dof": ("dof", "degrees_of_freedom", "df", "ν", "nu"),
+    "k": ("k", "coverage_factor"),
+    **{key: (key,) for key in ("group", "frequency", "unit", "distribution", "type", "reliability")},
+}
+_NOTES = re.compile(r"(note|comment|remark|description|symbol|reference|contribution|share)s?|#|no\.?")
+_AT_FREQUENCY = re.compile(r"(.+?)[ _]*(?:at|@)?[ _]+([0-9.]+ ?[a-z]?hz)", re.IGNORECASE)
+
+
+def _columns(table: Table) -> dict[tuple[str, float | None], str]:
+    """The table's name for each thing it gives, with the frequency of a column like `u at 1 kHz`."""
+    meanings = {synonym: key for key, synonyms in _SYNONYMS.items() for synonym in synonyms}
+    title = next(name for name in _SYNONYMS["name"] if table.has(name))
+    found: dict[tuple[str, float | None], str] = {("name", None): title}
+    for name in table.names:
+        key, frequency = meanings.get(column_key(name)), None
+        if (wide := _AT_FREQUENCY.fullmatch(name)) and meanings.get(column_key(wide[1])) in _FIGURES:
+            key, number = meanings[column_key(wide[1])], wide[2].rstrip("kKMGmHhZz ")
+            try:
+                frequency = parse_quantity(f"{number} {tidy_unit(wide[2][len(number) :])}", "Hz")
+            except ValueError as error:
+                raise table.error(None, name, str(error)) from None
+        if key is None:
+            _unknown(table, name)
+        elif key != "name" and found.setdefault((key, frequency), name) != name:
+            raise table.error(None, name, f'"{found[key, frequency]}" gives the same thing; remove one')
+    return found
+
+
+def _unknown(table: Table, name: str) -> None:
+    """A misspelt sensitivity must not quietly become 1."""
+    key = column_key(name)
+    if key == "divisor":
+        raise table.error(None, name, "give half_width with a distribution, or U with k, and no divisor")
+    if key == "uncertainty":
+        raise table.error(None, name, 'head it "u" if it is standard, or "U" with a column "k" if expanded')
+    if near := get_close_matches(key, [known for known in _SYNONYMS if len(known) > 2], n=1, cutoff=0.75):
+        raise table.error(None, name, f'unknown column; did you mean "{near[0]}"?')
+    if not _NOTES.fullmatch(key):
+        _warn(table.problem(None, name, "this is not used"))
+
+
+def _warn(text: str) -> None:
+    logging.getLogger("nullpoint").warning("warning: %s", "".join(filter(str.isprintable, text)))
+
+
+def read_entries(path: Path, options: TableOptions | None) -> list[Entry]:
+    table = read_table(path, [_SYNONYMS["name"]], options)
+    if len(table) > MOST_TERMS:
+        raise table.error(None, None, f"more than the limit of {MOST_TERMS} rows in a budget")
+    columns = _columns(table)
+    if not any(key in ("u", "U", "half_width") for key, _ in columns):
+        raise table.error(None, None, 'no column "u", "half_width", or "U" with "k"')
+
+    def texts(key: str) -> list[str]:
+        return table.text(columns.get((key, None), key), default="")
+
+    def numbers(key: str, unit: str = "") -> list[float | None]:
+        values = table.numbers(columns.get((key, None), key), unit, default=math.nan, infinite=key == "dof")
+        return [None if math.isnan(value) else value for value in values.tolist()]
+
+    row_units = [tidy_unit(unit) for unit in texts("unit")]
+    stated_k = {header.name: header.k for header in map(parse_header, table.headers)}
+    cells: dict[tuple[str, float | None], list[Written]] = {}
+    for (key, frequency), name in columns.items():
+        if key in _FIGURES:
+            values, units = table.written(name), table.units(name)
+            table.refuse(abs(values) == math.inf, name, "this number must be finite")
+            for row, unit in enumerate(row_units if key != "sensitivity" else ()):
+                if unit and units[row] not in ("", unit) and not math.isnan(values[row]):
+                    raise table.error(
+                        row, name, f'this is in {units[row]}, but the column "unit" says {unit}'
+                    )
+                units[row] = units[row] or unit
+            empty = [row for row, value in enumerate(values.tolist()) if math.isnan(value)]
+            if key == "value" and empty and (abs(values) > 0).any():
+                more = f", and so are {len(empty) - 1} more" if len(empty) > 1 else ""
+                _warn(table.problem(empty[0], name, f"this value is missing and taken as 0{more}"))
+            cells[key, frequency] = list(map(Written, values.tolist(), units))
+    wide = sorted({frequency for _, frequency in cells if frequency is not None})
+    if wide and table.has("frequency"):
+        raise table.error(None, "frequency", "give frequencies in this column or in the headers, not both")
+
+    entries: list[Entry] = []
+    names, frequencies = table.text(columns["name", None]), numbers("frequency", "Hz")
+    groups, distributions, types = texts("group"), texts("distribution"), texts("type")
+    k, dof, reliability = numbers("k"), numbers("dof"), numbers("reliability")
+    for row, name in enumerate(names):
+        given = {place: column[row] for place, column in cells.items() if not math.isnan(column[row].number)}
+        for frequency in wide if any(at for _, at in given) else [None]:
+            used = {key: at for wanted in (None, frequency) for key, at in given if at == wanted}
+            in_header = (stated_k[columns[key, at]] for key, at in used.items())
+            entry = Entry(
+                partial(table.problem, row),
+                name,
+                groups[row],
+                frequency or frequencies[row],
+                distributions[row],
+                types[row],
+                next(filter(None, in_header), None) if k[row] is None else k[row],
+                dof[row],
+                reliability[row],
+                {key: given[key, at] for key, at in used.items()},
+            )
+            entries.append(entry)
+    return entries

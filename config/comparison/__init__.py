@@ -1,0 +1,1 @@
+"""The comparison file, and the tables that it names."""

@@ -1,0 +1,1 @@
+"""How `nullpoint import` maps an old table."""

@@ -1,0 +1,363 @@
+"""The one reader of tables: CSV, TSV and xlsx as people save them, as typed columns.
+
+Rows count from 0 here, and by the file's own lines in messages. Every refusal is an InputError.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, suggest
+from ..quantities import convert
+from .cells import (
+    DoubtfulMarkError,
+    column_key,
+    is_absent,
+    is_blank,
+    marks_shown,
+    parse_number,
+    ratio_of,
+    tidy,
+    tidy_unit,
+)
+from .dates import DateError, format_date, parse_date, parse_dates, states_zone
+from .layout import Grid, Wanted, read_grid
+from .options import TableOptions, setting
+
+__all__ = ["Table", "TableOptions", "format_date", "parse_date", "read_table"]
+
+Floats = NDArray[np.float64]
+_YES = frozenset(["yes", "y", "true", "t", "1", "x", "✓", "ja", "oui", "wahr", "vrai"])
+_NO = frozenset(["no", "n", "false", "f", "0", "nein", "non", "falsch", "faux"])
+_MOST_PROBLEMS = 10  # shown for one column
+
+
+def read_table(path: Path | str, columns: Wanted = (), options: TableOptions | None = None) -> "Table":
+    """The table whose header row has all of `columns`. A tuple such as ("u", "U") asks for either name."""
+    options = options or TableOptions()
+    return Table(Path(path), read_grid(Path(path), columns, options), options)
+
+
+class Table:
+    """Columns are found by name, whatever their case, spacing and unit; but u is never U.
+
+    Where a method has `default`, that stands for an empty cell or a missing column; without it both are
+    refused. Pass `math.nan` to see which cells are empty.
+    """
+
+    def __init__(self, path: Path, grid: Grid, options: TableOptions) -> None:
+        self.path, self.options, self._grid = path, options, grid
+        self.lines: Sequence[int] = grid.lines
+        self.names = [header.name for header in grid.headers if header.name]
+        self.headers = [header.text for header in grid.headers if header.name]  # in full, with their units
+        self._keys = [(column_key(header.text), column_key(header.name)) for header in grid.headers]
+        self._parsed: dict[int, tuple[Floats, list[str] | None]] = {}
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def has(self, name: str) -> bool:
+        return any(column_key(name) in keys for keys in self._keys)
+
+    def problem(self, row: int | None, name: str | None, cause: str) -> str:
+        """A message like `a.csv, line 9, column "u": cause`. With no row, a column's place is its header."""
+        sheet = self._grid.layout.sheet
+        line = self.lines[row] if row is not None else self._grid.header_line if name else None
+        place = [
+            str(self.path),
+            f'sheet "{sheet}"' if sheet else "",
+            f"{'row' if sheet else 'line'} {line}" if line else "",
+            f'column "{name}"' if name else "",
+        ]
+        return f"{', '.join(filter(None, place))}: {cause}"
+
+    def error(self, row: int | None, name: str | None, cause: str) -> InputError:
+        return InputError(self.problem(row, name, cause))
+
+    def refuse(self, wrong: NDArray[np.bool_], name: str | None, cause: str) -> None:
+        """Raise for the rows where `wrong` is true, if there are any."""
+        rows: list[int] = np.flatnonzero(wrong).tolist()
+        problems = [self.problem(row, name, cause) for row in rows[:_MOST_PROBLEMS]]
+        if len(rows) > _MOST_PROBLEMS:
+            problems.append(
+                self.problem(None, None, f"and {len(rows) - _MOST_PROBLEMS} more rows like these")
+            )
+        if problems:
+            raise InputError(*problems)
+
+    def text(self, name: str, *, default: str | None = None) -> list[str]:
+        if default is not None and not self.has(name):
+            return [default] * len(self)
+        cells = self._grid.columns[self._index(name)]
+        texts = {cell: "" if is_blank(cell) else tidy(cell) for cell in set(cells)}
+        if default is None and "" in texts.values():
+            self.refuse(np.array([not texts[cell] for cell in cells]), name, "this cell is empty; fill it in")
+        return [texts[cell] or default or "" for cell in cells]
+
+    def flags(self, name: str, *, default: bool | None = None) -> NDArray[np.bool_]:
+        """A column of yes and no."""
+        words = [word.casefold() for word in self.text(name, default=None if default is None else "")]
+        for row, word in enumerate(words):
+            if word and word not in _YES and word not in _NO:
+                raise self.error(row, name, f'"{word[:60]}" is neither yes nor no')
+        return np.array([word in _YES if word else bool(default) for word in words])
+
+    def unit(self, name: str) -> str:
+        """The unit in the header, or else in the first cell that has one, or else "". Micro is always µ."""
+        at = self._index(name)
+        return self._grid.headers[at].unit or next(filter(None, self._parse(at)[1] or ()), "")
+
+    def unit_in_header(self, name: str) -> str:
+        """For a column that may not hold numbers."""
+        return self._grid.headers[self._index(name)].unit
+
+    def k_in_header(self, name: str) -> float | None:
+        """As in "U (µV/V, k = 2)"."""
+        return self._grid.headers[self._index(name)].k
+
+    def units(self, name: str) -> list[str]:
+        """Each cell's own unit, or else the header's."""
+        at = self._index(name)
+        return [own or self._grid.headers[at].unit for own in self._parse(at)[1] or [""] * len(self)]
+
+    def written(self, name: str) -> Floats:
+        """The numbers as they stand, each in its entry of `units`, with NaN for an empty cell."""
+        return self._parse(self._index(name))[0].copy()
+
+    def numbers(
+        self,
+        name: str,
+        unit: str | None = None,
+        *,
+        default: float | None = None,
+        assume: str | None = None,
+        infinite: bool = False,
+    ) -> Floats:
+        """A column in `unit`: "" is a plain number or ratio, and None the column's own unit.
+
+        A number with no unit in its cell or header is in `assume`. Without that, it is refused unless a
+        plain number is wanted. `infinite` allows "inf", as for degrees of freedom.
+        """
+        if default is not None and not self.has(name):
+            return np.full(len(self), default, dtype=float)
+        values = self.written(name)
+        empty = np.isnan(values)
+        if default is None:
+            self.refuse(empty, name, "this cell needs a number")
+        if not infinite:
+            self.refuse(np.isinf(values), name, "this number must be finite")
+        wanted = self.unit(name) if unit is None else tidy_unit(unit)
+        units = self.units(name)
+        distinct = dict.fromkeys(units)
+        for written in distinct:
+            rows = ~empty if len(distinct) == 1 else ~empty & np.array([each == written for each in units])
+            if not rows.any():
+                continue
+            row = int(np.argmax(rows))
+            if not written and assume is None and wanted:
+                cause = f'no unit; write it in the header, like "{name} ({wanted})"'
+                raise self.error(row if len(distinct) > 1 else None, name, cause)
+            try:
+                values[rows] = _convert(values[rows], written or tidy_unit(assume or ""), wanted)
+            except ValueError as error:
+                in_header = written == self.unit_in_header(name)
+                raise self.error(None if in_header else row, name, str(error)) from None
+        if default is not None:
+            values[empty] = default
+        return values
+
+    def uncertainty(
+        self,
+        unit: str | None = None,
+        name: str = "u",
+        *,
+        default: float | None = None,
+        assume: str | None = None,
+        k: float | None = None,
+        zero: bool = False,
+    ) -> Floats:
+        """Standard uncertainties, from `u` or from `U` and its k; with name="u_lab", from u_lab or U_lab.
+
+        k comes from a column `k`, from a header like "U (µV/V, k=2)", or else from the argument.
+        Zero is refused unless `zero` allows it.
+        """
+        small, large = f"u{name[1:]}", f"U{name[1:]}"
+        present = [each for each in (small, large) if self.has(each)]
+        if not present and default is None:
+            raise self.error(None, None, f'no column "{small}" (standard uncertainty), or "{large}" with "k"')
+        if unit is None:
+            unit = self.unit(present[0]) if present else ""
+        if present == [small]:
+            self._refuse_stray_k(small)
+        u, expanded = (self.numbers(each, unit, default=math.nan, assume=assume) for each in (small, large))
+        for each, values in ((small, u), (large, expanded)):
+            self.refuse(values < 0, each, "an uncertainty cannot be negative")
+            if not zero:
+                self.refuse(values == 0, each, "an uncertainty of zero is not possible; state the real one")
+        if large in present:
+            derived = expanded / self._coverage_factors(large, k, ~np.isnan(expanded) & np.isnan(u))
+            # Both may be rounded to one digit, so only a gross difference is a contradiction.
+            clash = (derived > 1.5 * u) | (u > 1.5 * derived)
+            self.refuse(clash, large, f"{large} / k contradicts {small}; correct one, or leave one out")
+            u = np.where(np.isnan(u), derived, u)
+        if default is None:
+            self.refuse(np.isnan(u), present[0], "this cell needs an uncertainty")
+            return u
+        return np.where(np.isnan(u), default, u)
+
+    def dates(self, name: str, *, default: float | None = None, time: str | None = None) -> Floats:
+        """UTC seconds. A day means its start, and a month its middle. `time` is a column of clock times."""
+        if default is not None and not self.has(name):
+            return np.full(len(self), default, dtype=float)
+        used = [self._index(each) for each in (name, time) if each is not None]
+        cells = self._grid.columns[used[0]]
+        if time is not None:
+            cells = [
+                f"{day} {at}".strip() for day, at in zip(cells, self._grid.columns[used[1]], strict=True)
+            ]
+        zone = next(filter(None, (self._grid.headers[at].zone for at in used)), "")
+        options = self.options
+        if layout := re.match(r"(?i)([dmy])\1*\W([dmy])\2*\W([dmy])", self.unit_in_header(name)):
+            order = "".join(layout.groups()).lower()  # as in "date (dd/mm/yyyy)"
+            if order in ("dmy", "mdy", "ymd") and options.date_order is None:
+                options = options.model_copy(update={"date_order": order})
+        try:
+            times = np.array(parse_dates(cells, options, zone))
+        except DateError as error:
+            raise self.error(error.row, name, str(error)) from None
+        if default is None:
+            self.refuse(np.isnan(times), name, "this cell needs a date")
+            return times
+        return np.where(np.isnan(times), default, times)
+
+    def has_zone(self, name: str) -> bool:
+        """Whether the header, the cells or the options give a column's time zone. If not, UTC is taken."""
+        at = self._index(name)
+        if self._grid.headers[at].zone or self.options.timezone or "%z" in (self.options.date_format or ""):
+            return True
+        return all(states_zone(cell) for cell in self._grid.columns[at] if not is_absent(cell))
+
+    def _index(self, name: str) -> int:
+        key = column_key(name)
+        found = [at for at, keys in enumerate(self._keys) if key in keys]
+        if not found:
+            raise self.error(None, None, f'no column "{name}"; {suggest(name, self.names)}')
+        if len(found) > 1:
+            both = " and ".join(f'"{self._grid.headers[at].text}"' for at in found)
+            raise self.error(None, name, f"there are {len(found)} such columns, {both}; rename all but one")
+        return found[0]
+
+    def _refuse_stray_k(self, name: str) -> None:
+        """A k with no U to belong to suggests that a U has lost its capital."""
+        stated = self._grid.headers[self._index(name)].k
+        stray = self.has("k") and not any(re.match("U(_|$)", key) for _, key in self._keys)
+        if stated not in (None, 1) or (stray and (self.numbers("k", "", default=1.0) != 1).any()):
+            raise self.error(
+                None,
+                name,
+                f'{name} is a standard uncertainty, yet it has a k; if expanded, head it "U{name[1:]}", '
+                "and if not, remove the k",
+            )
+
+    def _coverage_factors(self, name: str, given: float | None, needed: NDArray[np.bool_]) -> Floats:
+        stated = self._grid.headers[self._index(name)].k
+        fallback = given if stated is None else stated
+        if fallback is None and not self.has("k") and needed.any():
+            raise self.error(
+                None,
+                name,
+                f'{name} is an expanded uncertainty and needs its coverage factor; add a column "k", '
+                f'or head it "u{name[1:]}" if it is a standard uncertainty',
+            )
+        k = self.numbers("k", "", default=math.nan if fallback is None else fallback)
+        self.refuse(needed & np.isnan(k), "k", f"{name} needs its coverage factor")
+        self.refuse((k < 1) | (k > 100), "k", "a coverage factor lies between 1 and 100, and is usually 2")
+        if stated is not None:
+            self.refuse(k != stated, "k", f"this contradicts k = {stated:g} in the header of {name}")
+        return k
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that the table's plain numbers show, if a comma is anywhere in question."""
+        if not any("," in "".join(column) for column in self._grid.columns):
+            return {"."}
+        return marks_shown(chain.from_iterable(self._grid.columns), with_units=False)
+
+    def _decimal(self, cells: Sequence[str], mark: str) -> str | None:
+        """The decimal mark for a cell like 1,234 or 1.234, which holds `mark`; None if that is in doubt."""
+        own = marks_shown(cells, with_units=True) if "," in self._marks or mark == "," else set[str]()
+        if len(own) == 1 and any("," in cell and "." in cell for cell in cells):
+            return own.pop()  # the column groups its thousands, as in 1,008.8
+        shown = own or self._marks
+        if shown == {mark} or (not shown and (mark == "." or self._grid.layout.delimiter == ";")):
+            return mark
+        return None
+
+    def _parse(self, at: int) -> tuple[Floats, list[str] | None]:
+        """A column's numbers, and its cells' own units if any has one."""
+        if at not in self._parsed:
+            self._parsed[at] = self._parse_plain(self._grid.columns[at]) or self._parse_each(at)
+        return self._parsed[at]
+
+    def _parse_plain(self, cells: Sequence[str]) -> tuple[Floats, None] | None:
+        """The quick way, for a column that holds nothing but bare numbers with one kind of mark."""
+        joined = "\n".join(cells)
+        if re.search(r"[^-+0-9.,eE\n]", joined) or ("," in joined and "." in joined):
+            return None
+        if re.search(r"(?m)^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$", joined):
+            mark = "," if "," in joined else "."
+            if (self.options.decimal or self._decimal(cells, mark)) != mark:
+                return None
+        try:
+            values = [float(cell or "nan") for cell in joined.replace(",", ".").split("\n")]
+        except ValueError:
+            return None
+        return (np.array(values), None) if len(values) == len(cells) else None
+
+    def _parse_each(self, at: int) -> tuple[Floats, list[str] | None]:
+        cells, name = self._grid.columns[at], self._grid.headers[at].name
+        decimals: dict[str, str | None] = {}
+        known: dict[tuple[type, str], tuple[float, str]] = {}
+
+        def parse(cell: str) -> tuple[float, str]:
+            try:
+                return (math.nan, "") if is_absent(cell) else parse_number(cell, self.options.decimal)
+            except DoubtfulMarkError as doubt:
+                if doubt.mark not in decimals:
+                    decimals[doubt.mark] = self._decimal(cells, doubt.mark)
+                if decimals[doubt.mark] is None:
+                    raise ValueError(
+                        f'"{cell}" is ambiguous: "{doubt.mark}" could be the decimal mark or stand between '
+                        f"thousands; {setting('decimal', '.', ',')}"
+                    ) from None
+                return parse_number(cell, decimals[doubt.mark])
+
+        parsed: list[tuple[float, str]] = []
+        for row, cell in enumerate(cells):
+            if (key := (type(cell), cell)) not in known:
+                try:
+                    known[key] = parse(cell)
+                except ValueError as error:
+                    raise self.error(row, name, str(error)) from None
+            parsed.append(known[key])
+        units = [unit for _, unit in parsed]
+        return np.array([number for number, _ in parsed]), units if any(units) else None
+
+
+def _convert(values: Floats, unit: str, to: str) -> Floats:
+    if unit == to:
+        return values
+    if ratio_of(unit) and ratio_of(to) and ratio_of(unit) != ratio_of(to):
+        raise ValueError(f"{unit} is a ratio of another quantity than {to}")
+    offset = convert(0.0, unit, to)
+    if (
+        len(values) <= 2000
+    ):  # through decimals, so that 1.1 kHz is exactly 1100 Hz; a long log needs speed more
+        return np.array([convert(value, unit, to) for value in values.tolist()])
+    return values * (5 / 9 if offset and "F" in unit else convert(1.0, unit, "K" if offset else to)) + offset

@@ -1,0 +1,41 @@
+"""The built-in drivers, by the `model` that a station gives. Each is imported only when it is needed."""
+
+from importlib import import_module
+
+from ..base import Driver
+
+BUILT_IN = {
+    "ah-2500a": "ah_bridge:AH2500A",
+    "ah-2550a": "ah_bridge:AH2550A",
+    "ah-2700a": "ah_bridge:AH2700A",
+    "fluke-1529": "fluke_1529:Fluke1529",
+    "fluke-1620a": "fluke_1620a:Fluke1620A",
+    "fluke-52120a": "fluke_52120a:Fluke52120A",
+    "fluke-5522a": "fluke_5522a:Fluke5522A",
+    "fluke-5700a": "fluke_5720a:Fluke5720A",
+    "fluke-5720a": "fluke_5720a:Fluke5720A",
+    "fluke-5730a": "fluke_5720a:Fluke5720A",
+    "fluke-8508a": "fluke_8508a:Fluke8508A",
+    "keithley-2182a": "keithley_2182a:Keithley2182A",
+    "keithley-7001": "keithley_7001:Keithley7001",
+    "keysight-33500b": "keysight_33600a:Keysight33600A",
+    "keysight-33600a": "keysight_33600a:Keysight33600A",
+    "keysight-34420a": "keysight_34420a:Keysight34420A",
+    "keysight-3458a": "keysight_3458a:Keysight3458A",
+    "keysight-34970a": "keysight_34970a:Keysight34970A",
+    "keysight-53230a": "keysight_53230a:Keysight53230A",
+    "manual-amplifier": "manual_amplifier:ManualAmplifier",
+    "metas-acdc-switch": "metas_switch:MetasSwitch",
+    "numato-relay": "numato_relay:NumatoRelay",
+    "omega-ithx": "omega_ithx:OmegaIthx",
+    "operator": "operator_console:OperatorConsole",
+    "srs-sr830": "srs_lock_in:SR830",
+    "srs-sr860": "srs_lock_in:SR860",
+    "template": "template:Template",
+    "vaisala-ptu300": "vaisala_ptu300:VaisalaPtu300",
+}
+
+
+def built_in_driver(model: str) -> type[Driver]:
+    module, name = BUILT_IN[model].split(":")
+    return getattr(import_module(f".{module}", __package__), name)

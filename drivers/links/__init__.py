@@ -1,0 +1,1 @@
+"""The links that carry bytes to an instrument: VISA, serial, socket and Prologix."""

@@ -1,0 +1,202 @@
+"""The sources, switch and meters of an ac-dc transfer, worked one step at a time."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analysis.acdc.points import whole_outputs
+from ...config.acdc.measure import FREQUENCY_TOLERANCE, AcDcMeasure, Arm
+from ...config.acdc.points import Point, Supply
+from ...config.circuit import Output
+from ...config.quantities import format_quantity
+from ...config.standards import ThermalConverter
+from ...drivers.roles import Counter, Source, Switch, Voltmeter
+from ..session import Session
+from .meters import RIPPLE_ALLOWED, largest_reading, ripple, whole_periods
+
+
+class Step(NamedTuple):
+    number: int
+    phase: str
+    state: str
+    time: float  # the middle of its readings
+    setting: float  # a magnitude, as read back
+    outputs: tuple[float, float]  # the reference's and the test's, in volts
+
+
+class TransferBench:
+    """Use it only inside `Session.attempt`. `ac_level` and `base_level` are what steps will ask for."""
+
+    def __init__(self, settings: AcDcMeasure, session: Session, point: Point) -> None:
+        self.settings, self.session, self.point = settings, session, point
+        self.ac_level, self.base_level = point.ac.first, point.base.first
+        self.meters = [arm.voltmeter for arm in settings.arms]
+        self.steps: list[Step] = []  # of the work in hand; whoever begins some clears it
+        self._connected: str | None = None  # the source that is on the converters
+        self._asked: dict[str, Output] = {}
+        self._made: dict[str, Output] = {}
+        self._unsettled: set[str] = set()
+        self._metering: list[float] = []  # what the meters were last configured for
+        self._flagged: Point | None = None
+
+    def aim_at(self, point: Point) -> None:
+        """Go on to another frequency against the same base. Nothing is sent until the next step."""
+        self.point = point
+        self.ac_level, self.base_level = point.ac.first, point.base.first
+
+    def energise(self) -> None:
+        """From any state, a fault's too: the base on the converters, and ac waiting beside it."""
+        point, idle = self.point, set(self._asked) - {self.point.ac.source, self.point.base.source}
+        self._connected = None
+        if self.settings.switch:
+            self._switch().open()
+        for name in sorted(idle):
+            self._source(name).standby()
+        self._asked.clear()
+        if not self.single_source:
+            self.program("ac")
+        self.program(point.bases[0])
+        # The route first: a current source is never switched on into an open circuit.
+        if point.base.route:
+            self._switch().select(point.base.route)
+        for name in self._asked:
+            self._source(name).operate()
+        self._connected = point.base.source
+        self._wait_settled(point.base.source)
+
+    @property
+    def single_source(self) -> bool:
+        return self.point.ac.source == self.point.base.source
+
+    def is_connected(self, state: str) -> bool:
+        """Whether the source of this state is the one on the converters."""
+        return self._connected == self.point.supply(state).source
+
+    def made(self, state: str) -> float:
+        """The magnitude that this state's source last read back."""
+        return abs(self._made[self.point.supply(state).source].amplitude)
+
+    def program(self, state: str, scale: float = 1.0) -> None:
+        """Set a source for a state, wherever it is connected. Nothing is sent if it is set already."""
+        supply, output = self.point.supply(state), self._output(state, scale)
+        if self._asked.get(supply.source) != output:
+            self._asked.pop(supply.source, None)
+            self._unsettled.add(supply.source)
+            self._made[supply.source] = self._source(supply.source).set(output)
+            self._asked[supply.source] = output
+
+    def apply(self, phase: str, state: str, scale: float = 1.0, **details: object) -> int:
+        """Put a state on the converters, from a source that has settled, and begin its step."""
+        supply, output = self.point.supply(state), self._output(state, scale)
+        before = self._asked.get(supply.source)
+        # Only a reversal, or a source that has no partner, is changed on the converters.
+        in_place = self.single_source or (before is not None and before.amplitude * output.amplitude < 0)
+        if self.is_connected(state) and before != output and not in_place:
+            other = self.point.bases[0] if state == "ac" else "ac"
+            self.program(other)
+            self._wait_settled(self.point.supply(other).source)
+            self._transfer(self.point.supply(other))
+        self.program(state, scale)
+        self._wait_settled(supply.source)
+        number = self.begin(phase, state, **details)
+        self._transfer(supply)
+        return number
+
+    def begin(self, phase: str, state: str, **details: object) -> int:
+        """Begin a step with whatever is on the converters."""
+        return self.session.step(
+            phase,
+            state,
+            level=self.settings.level.value,
+            frequency=self.point.frequency,
+            setting=self._made[self.point.supply(state).source].amplitude,
+            **details,
+        )
+
+    def step(self, phase: str, state: str, then: str | None = None, scale: float = 1.0) -> Step:
+        """Apply, wait and read. Meanwhile the idle source is set for `then`, the state that will follow."""
+        self.configure_meters()
+        number = self.apply(phase, state, scale)
+        due = self.session.now() + self.settings.settle
+        if then and not self.is_connected(then):
+            self.program(then)
+        self.session.wait(due - self.session.now())
+        began = self.session.now()
+        outputs = self.read(self.settings.readings)
+        self.steps.append(
+            Step(number, phase, state, (began + self.session.now()) / 2, self.made(state), outputs)
+        )
+        return self.steps[-1]
+
+    def read(self, readings: int = 1) -> tuple[float, float]:
+        """The mean outputs, both over the same intervals."""
+        read = np.mean([self.session.read(*self.meters) for _ in range(readings)], axis=0)
+        reference, test = np.abs(whole_outputs(read, [arm.divider for arm in self.settings.arms])).tolist()
+        return max(reference, 1e-15), max(test, 1e-15)  # a dead output still has a logarithm
+
+    def configure_meters(self, nplc: float | None = None) -> None:
+        """Fixed ranges, and an integration over whole periods of this point's ripple."""
+        settings, station = self.settings, self.session.setup.station
+        meters = [self.session.instrument(name, Voltmeter) for name in self.meters]
+        key = [nplc or settings.nplc, self.point.frequency, self.point.base.frequency]
+        if key == self._metering:
+            return
+        largest = [largest_reading(settings, station, arm) for arm in settings.arms]
+        frequencies = [each for each in key[1:] if each]
+        cycles = whole_periods(key[0], settings.mains, frequencies, list(zip(meters, largest, strict=True)))
+        for meter, volts, each in zip(meters, largest, cycles, strict=True):
+            meter.configure(volts, each)
+        self._metering = key
+        if max(ripple(each / settings.mains, frequencies) for each in cycles) > RIPPLE_ALLOWED:
+            self.session.warn(
+                f"{self.point}: the voltmeters cannot integrate over whole periods, so ripple will add "
+                "to the scatter; choose a whole number of hertz"
+            )
+
+    def count_frequency(self) -> None:
+        """With ac on the converters. The reading is recorded with the step."""
+        if self.settings.counter:
+            counter = self.session.instrument(self.settings.counter, Counter)
+            counter.configure(self.point.frequency)
+            counted = counter.measure_frequency().value
+            if abs(counted / self.point.frequency - 1) > FREQUENCY_TOLERANCE and self._flagged != self.point:
+                self._flagged = self.point
+                self.session.warn(f"{self.point}: the counter reads {format_quantity(counted, 'Hz', 6)}")
+
+    def converter(self, arm: Arm) -> ThermalConverter:
+        standard = self.session.setup.station.standards[arm.standard]
+        assert isinstance(standard, ThermalConverter)
+        return standard
+
+    def _output(self, state: str, scale: float) -> Output:
+        level = self.ac_level if state == "ac" else math.copysign(self.base_level, -(state == "dc-"))
+        return Output(level * scale, self.settings.level.unit, self.point.supply(state).frequency)
+
+    def _transfer(self, supply: Supply) -> None:
+        if supply.route and not self.single_source:
+            # The gap of a transfer leaves a dip, which cancels only if every step has the same one. So where
+            # a pattern has steps with no change of source, every step begins by opening the switch.
+            if _stays_on_a_source(self.point.cycle):
+                self._switch().open()
+                self._connected = None
+            if self._connected != supply.source:
+                self._switch().select(supply.route)
+        self._connected = supply.source
+
+    def _wait_settled(self, name: str) -> None:
+        if name in self._unsettled:
+            self._source(name).wait_settled()
+            self._unsettled.discard(name)
+
+    def _source(self, name: str) -> Source:
+        return self.session.instrument(name, Source)
+
+    def _switch(self) -> Switch:
+        return self.session.instrument(self.settings.switch or "", Switch)
+
+
+def _stays_on_a_source(cycle: Sequence[str]) -> bool:
+    chain = [state == "ac" for state in (cycle[1:] if cycle[0] == cycle[-1] else cycle)]
+    return any(chain[at] == chain[at - 1] for at in range(len(chain)))

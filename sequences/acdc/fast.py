@@ -1,0 +1,293 @@
+"""Ac-dc transfer with settle = "auto": learn how the converters respond, and never wait for them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...analysis.acdc.fast.difference import SIGNS, Learnt, fast_difference, learn, run_of
+from ...analysis.acdc.fast.learning import rough_time_constant
+from ...analysis.acdc.points import Difference
+from ...config.acdc.measure import AcDcMeasure
+from ...config.acdc.points import Point
+from ...config.acdc.settle import FAST_STEP, usual_time
+from ...config.recipe import Recipe
+from ..session import Session, Stop
+from .bench import Step
+from .matching import Comparison, trim
+from .meters import RIPPLE_ALLOWED, ripple
+from .protocol import PLAUSIBLE_EXPONENTS, TransferProtocol
+
+LOW = 0.995  # of the level, in the steps that teach: downward, since the level may be the rating
+LESSON = (("dc+", 1.0), ("ac", 1.0), ("dc+", LOW), ("ac", 1.0), ("dc+", 1.0), ("ac", 1.0))
+LESSON_TRIES = 4
+TIME_CONSTANTS = 3.0  # in a step: a shorter one is mostly dip, and a longer one mostly random walk
+LONGEST_STEP = 200.0  # s
+FEWEST_READINGS = 6  # in a step
+FEWEST_DETERMINATIONS = 4  # before an uncertainty is believed
+POOR_FIT, USELESS_FIT = 2e-3, 2e-2  # the part of a step that the response leaves unexplained
+MATCH_WITHIN = 500e-6  # by default; the fit gives a mismatched step less weight
+TRIM_BEYOND = 3e-6
+FAR_OFF = 0.015  # a mismatch that leaves more in the slow tails than the fit should be asked to follow
+REJECTIONS_IN_A_ROW = 8
+CALM, CALM_WITHIN = 2e-6, 600.0  # the outputs' relative change in a second, and the longest wait for it
+
+
+class FastProtocol(TransferProtocol):
+    def __init__(self, settings: AcDcMeasure, session: Session) -> None:
+        super().__init__(settings, session)
+        self._learnt: Learnt | None = None
+        self._step_time = FAST_STEP
+        self._due = 0.0  # the next transfer
+        self._polarity = "dc+"  # of the next dc step
+        self._trimmed: tuple[float, float] | None = None  # levels that wait for their sources to be idle
+        self._reversal = 0.0  # the test converter's, as far as it is known
+        self._ended = {note.data["frequency"] for note in session.notes("point")}
+        self._spent = dict.fromkeys(self._kept, 0.0)  # seconds, by frequency
+        for note in session.notes("determination"):
+            self._spent[note.data["frequency"]] += note.data["seconds"]
+        self._expected = usual_time(settings.target, settings.time_limit)  # of one frequency
+
+    @property
+    def learnt(self) -> Learnt:
+        assert self._learnt is not None
+        return self._learnt
+
+    def missing(self, point: Point) -> int:
+        return point.frequency not in self._ended
+
+    def learn_converters(self) -> None:
+        """With the response, once for all frequencies, from steps like those that will measure."""
+        settings, session, bench = self.settings, self.session, self.bench
+        if noted := session.notes("response"):
+            self._learnt, self._step_time = Learnt.from_note(noted[-1].data), noted[-1].data["step_time"]
+            return
+        if unused := [
+            f"`{key}`" for key in ("pattern", "repeats", "readings") if key in settings.model_fields_set
+        ]:
+            session.warn(f'settle = "auto" chooses its own steps, and does not use {", ".join(unused)}')
+        # At a frequency whose ripple does not call for longer readings.
+        seconds = settings.nplc / settings.mains
+        bench.aim_at(
+            min(self.points, key=lambda each: max(ripple(seconds, [each.frequency]), RIPPLE_ALLOWED))
+        )
+        least, steps = 0.0, list[Step]()
+        for _ in range(LESSON_TRIES):
+            self.show("learning the converters' response")
+            steps = self.attempt(lambda least=least: self.lesson(least))
+            numbers = [step.number for step in steps]
+            self._learnt = learn(session.record(numbers[0]), settings, numbers)
+            slowest = max(each.response.time_constant for each in self.learnt.channels)
+            least = min(TIME_CONSTANTS * slowest + self.learnt.blind, LONGEST_STEP)
+            if self._step_time < 0.7 * least:
+                continue
+            self.judge_response()
+            seen = self.compare(steps[-2:])
+            if abs(seen.mismatch) < FAR_OFF:
+                break
+            trim(bench, seen, steps[-1].setting)
+        else:
+            raise Stop(
+                f"the converters' response was not learnt in {LESSON_TRIES} tries; give `settle` a time"
+            )
+        session.note("response", steps=numbers, learnt=self.learnt, step_time=self._step_time)
+
+    def lesson(self, least: float) -> list[Step]:
+        """The first step is read until it shows how long a step should be."""
+        bench, session = self.bench, self.session
+        bench.configure_meters()
+        self.calm_down()
+        began = session.now()
+        number = bench.apply("response", "ac", LOW)
+        settling, began = session.now() - began, session.now()
+        times, outputs = [began], list[tuple[float, float]]()
+        while True:
+            outputs.append(bench.read())
+            times.append(session.now())
+            if len(outputs) >= FEWEST_READINGS:
+                slowest = max(
+                    rough_time_constant(np.array(times[1:]), each) for each in np.transpose(outputs)
+                )
+                if times[-1] - began >= min(max(TIME_CONSTANTS * slowest, least), LONGEST_STEP):
+                    break
+        reading = float(np.median(np.diff(times)))
+        count = max(len(outputs), math.ceil(settling / reading) + 1)
+        self._step_time, self._due = count * reading + 2 * _slack(reading), session.now()
+        steps = [Step(number, "response", "ac", began, bench.made("ac"), outputs[-1])]
+        for (state, scale), then in zip(LESSON, [*LESSON[1:], (self._polarity, 1.0)], strict=True):
+            steps.append(self.step("response", state, *then, scale=scale))
+        # A source that is slower than the converters sets the pace.
+        if (longest := float(np.diff([step.time for step in steps[1:]]).max())) > self._step_time + reading:
+            self._step_time = longest
+        self._last = steps[-1]
+        return steps
+
+    def judge_response(self) -> None:
+        for arm, (response, n, u) in zip(self.settings.arms, self.learnt.channels, strict=True):
+            unexplained = f"{response.misfit:.1%} of a step of {arm.standard} follows no sum of lags"
+            mend = "switch off any filter, and check the sources' noise, or give `settle` a time"
+            if not response.misfit < USELESS_FIT:
+                raise Stop(f"{unexplained}; {mend}")
+            found = f"the exponent of {arm.standard} came out as {n:.3f} ± {u:.3f}"
+            if not PLAUSIBLE_EXPONENTS[0] <= n <= PLAUSIBLE_EXPONENTS[1]:
+                raise Stop(f"{found}, which no converter has; lengthen `warm_up`, or give `settle` a time")
+            if response.misfit > POOR_FIT:
+                self.session.warn(f"{unexplained}, so the target may take longer; {mend}")
+            if abs(n - (self.bench.converter(arm).exponent or n)) > 0.1:
+                self.session.warn(f"{found}; check the converter")
+
+    def measure(self, point: Point) -> None:
+        """One frequency: dc and ac in turn, trimming as it goes, until the target or the time limit."""
+        settings, frequency = self.settings, point.frequency
+        target = (settings.target or 0.0) * 0.999  # the result's scale is 1 + δ
+        tolerance = settings.match_within if "match_within" in settings.model_fields_set else MATCH_WITHIN
+        self.bench.aim_at(point)
+        self._trimmed, before, rejected, look_at = None, list[Step](), 0, FEWEST_DETERMINATIONS
+        while True:
+            kept, spent = self._kept[frequency], self._spent[frequency]
+            late = spent + 2 * self._step_time > settings.time_limit
+            if kept >= look_at or (late and kept >= 2):
+                so_far = self.result(point)
+                reached = so_far.count >= FEWEST_DETERMINATIONS and so_far.u <= target
+                if reached or (late and so_far.count):
+                    break
+                needed = kept * (so_far.u / target) ** 2 if so_far.count else kept
+                self._expected = min(needed * spent / kept, settings.time_limit)
+                # A long point is not fitted again after every determination.
+                look_at = max(kept + 1, min(int(0.6 * needed), 2 * kept), int(1.03 * kept))
+            self.show(f"{point}: determination {kept + 1}")
+            pair = self.attempt(self.determination)
+            while self._abandoned:
+                self.keep(point, self._abandoned.pop(0), "a fault or a pause cut it short")
+            seen = self.compare(
+                [*before, *pair] if before and before[1].number + 1 == pair[0].number else pair
+            )
+            before, reason = pair, None
+            if not abs(seen.mismatch) <= tolerance:
+                reason = f"ac was mismatched by {seen.mismatch * 1e6:.0f} {settings.unit}, and was trimmed"
+            self.keep(point, pair, reason)
+            # Past the time limit it goes on only for want of a result, so every rejection then counts.
+            rejected = rejected + 1 if reason else rejected * late
+            if rejected >= REJECTIONS_IN_A_ROW:
+                raise Stop(
+                    f"{point}: ac does not stay matched within {tolerance * 1e6:g} {settings.unit}; "
+                    "check the sources' stability, or widen `match_within`"
+                )
+            self.follow(seen, pair)
+        self.session.note("point", frequency=frequency, reached=reached)
+        self._ended.add(frequency)
+        self._expected = spent
+        self.show(f"{point}: {'done' if so_far.u <= target else 'the target was missed'}")
+
+    def determination(self) -> list[Step]:
+        """A dc step and an ac step. The polarity alternates from one determination to the next."""
+        self.bench.configure_meters()
+        if self._last is None:
+            self.calm_down()
+            # Every step that counts begins with a transfer, the first one too.
+            self.step("lead-in", "ac", self._polarity)
+            self.bench.steps.clear()
+        following = "dc-" if self._polarity == "dc+" else "dc+"
+        pair = [self.step("measure", self._polarity, "ac"), self.step("measure", "ac", following)]
+        if not self._kept[self.bench.point.frequency]:
+            self.bench.count_frequency()
+        self._last, self._polarity = pair[1], following
+        return pair
+
+    def step(self, phase: str, state: str, then: str, then_scale: float = 1.0, scale: float = 1.0) -> Step:
+        """Transfer when due, and read until the next is. Meanwhile the idle source is set for `then`."""
+        bench, session = self.bench, self.session
+        session.wait(self._due - session.now())
+        asked = session.now()
+        number = bench.apply(phase, state, scale)
+        began = session.now()
+        bench.steps.append(Step(number, phase, state, began, bench.made(state), (math.nan, math.nan)))
+        bench.read()  # at once, since the first reading measures the dip
+        reading, count = session.now() - began, 1
+        # The time that a transfer takes is part of the step, unless a source held it up.
+        self._due = (asked if began - asked < reading else began) + self._step_time
+        if self._trimmed:
+            (bench.ac_level, bench.base_level), self._trimmed = self._trimmed, None
+        bench.program(then, then_scale)
+        while count < FEWEST_READINGS or session.now() + reading + _slack(reading) / 2 <= self._due:
+            bench.read()
+            count += 1
+        return bench.steps[-1]
+
+    def calm_down(self) -> None:
+        """On dc, until the slow tails have let go of a large step, such as switching on."""
+        bench, session = self.bench, self.session
+        bench.apply("settle", "dc+")
+        bench.program("dc+")
+        began = session.now()
+        while session.now() - began < CALM_WITHIN:
+            first, since = np.array(bench.read()), session.now()
+            session.wait(max(2.0, (since - began) / 10))
+            if np.abs(np.log(bench.read() / first)).max() < CALM * (session.now() - since):
+                break
+        self._due = session.now()
+
+    def compare(self, steps: Sequence[Step]) -> Comparison:
+        """The last ac step against the mean of the polarities. `steps` are dc and ac, once or twice."""
+        numbers = [step.number for step in steps]
+        traces, _ = run_of(self.session.record(numbers[0]), self.settings, numbers, self.learnt.blind)
+        reference, test = (
+            trace.means(channel.inputs(trace))
+            for trace, channel in zip(traces, self.learnt.channels, strict=True)
+        )
+        gains, sign = test - np.log([step.setting for step in steps]), SIGNS[steps[-2].state]
+        if len(steps) > 2:
+            self._reversal = sign * float(gains[2] - gains[0])
+        lean = sign * self._reversal / 2
+        mismatch = float(test[-1] - test[-2])
+        return Comparison(
+            mismatch + lean,
+            float(reference[-1] - reference[-2]) - mismatch,
+            float(gains[-1] - gains[-2]) + lean,
+        )
+
+    def follow(self, seen: Comparison, pair: Sequence[Step]) -> None:
+        """Trim. Dc is set for its next step already, so the new levels wait until that has begun."""
+        bench = self.bench
+        if abs(seen.mismatch) > TRIM_BEYOND:
+            levels = bench.ac_level, bench.base_level
+            trim(bench, seen, pair[1].setting)
+            if abs(seen.mismatch) > FAR_OFF:
+                self._last = None
+            else:
+                self._trimmed = bench.ac_level, bench.base_level
+                bench.ac_level, bench.base_level = levels
+
+    def keep(self, point: Point, steps: Sequence[Step], rejected: str | None) -> None:
+        seconds = max(len(steps) * self._step_time, 2 * (steps[-1].time - steps[0].time))
+        self.session.note(
+            "determination",
+            frequency=point.frequency,
+            steps=[step.number for step in steps],
+            seconds=seconds,
+            learnt=self.learnt,
+            rejected=rejected,
+        )
+        self._kept[point.frequency] += rejected is None
+        self._spent[point.frequency] += seconds
+        self._first_step.setdefault(point.frequency, steps[0].number)
+
+    def result(self, point: Point) -> Difference:
+        """By the very function that will analyse the archive."""
+        record = self.session.record(self._first_step[point.frequency])
+        notes = record.notes("determination", self.session.index)
+        own = [note for note in notes if note.data["frequency"] == point.frequency]
+        return fast_difference(record, self.settings, own, self.learnt, Recipe())
+
+    def show(self, text: str, waiting: float = 0.0) -> None:
+        frequency = self.bench.point.frequency
+        left = [each.frequency for each in self.points if self.missing(each)]
+        seconds = sum(max(self._expected - self._spent[each], 2 * self._step_time) for each in left)
+        seconds += 0 if self._learnt else (len(LESSON) + 2) * self._step_time
+        first = self._first_step.get(frequency) if self._kept[frequency] >= 2 else None
+        self.session.progress(text, waiting + seconds, first)
+
+
+def _slack(reading: float) -> float:
+    """Time in a step for the commands that are not readings."""
+    return min(0.15, reading / 4)

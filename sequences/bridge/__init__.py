@@ -1,0 +1,1 @@
+"""The balances of a coaxial bridge."""

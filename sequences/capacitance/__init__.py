@@ -1,0 +1,1 @@
+"""Readings of a self-balancing bridge, and the schedule of any capacitance measure."""

@@ -1,0 +1,1 @@
+"""What lies between the simulated instruments: converters, bridges and the room."""

@@ -1,0 +1,199 @@
+"""The physics of ac-dc circuits. Between events the input is constant, so time moves in closed form."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from ...config.circuit import Circuit, Load
+from ...config.quantities import format_quantity
+from ...config.standards import Shunt, ThermalConverter
+from ..bench import Bench, Physics
+from .thermal_noise import normals, weighted_noise
+from .thermal_standards import Converter, Resistor
+from .thermal_supply import Signal, Supply
+from .thermal_traits import ShuntTraits, WiringTraits
+
+_OPEN = 1e9  # ohms across an open heater
+
+
+@dataclass(slots=True, eq=False)
+class _Window:
+    start: float
+    end: float
+    weights: Mapping[str, float]  # of each converter's output
+    mean: float = 0.0
+
+
+class ThermalPhysics(Physics):
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self.wiring = bench.table(WiringTraits, "wiring")
+        self.converters: dict[str, Converter] = {}
+        self.standards: dict[str, Resistor] = {}
+        for name, standard in bench.setup.station.standards.items():
+            if isinstance(standard, ThermalConverter):
+                self.standards[name] = self.converters[name] = Converter(name, standard, bench)
+            elif isinstance(standard, Shunt):
+                traits = bench.table(ShuntTraits, "standards", name)
+                self.standards[name] = Resistor(name, standard, traits, bench)
+        self._supply = Supply(bench, self.wiring)
+        self._normal = normals(bench.random("source noise"))
+        self._time = bench.clock.now()
+        self._windows: list[_Window] = []
+        self._circuit: Circuit | None = None
+        self._connected: list[Converter] = []
+        self._rates: tuple[float, ...] = ()
+        self._weights: dict[str, dict[str, float]] = {}  # by voltmeter
+        self._signal, self._until = Signal(), math.inf
+        self._wire(bench.circuit)
+
+    def advance(self) -> None:
+        self._run_to(self.bench.clock.now())
+
+    def changed(self) -> None:
+        if self.bench.circuit is not self._circuit:
+            self.advance()
+            self._wire(self.bench.circuit)
+        if discharge := self._supply.changed(self._time):
+            ohms = sum(self._resistance(load) for load in self.bench.circuit.loads)
+            self._burn(Signal(discharge / ohms, "A"))
+        self._burn(self._supply.signal(math.inf)[0])
+        self._apply()
+
+    def integrate(self, voltmeter: str, start: float, end: float) -> Callable[[], float]:
+        weights = self._weights.get(voltmeter, {})
+        start = max(start, self._time)  # in real time, the clock has moved on since the meter looked
+        window = _Window(start, max(end, start + 1e-6), weights)
+        self._windows.append(window)
+
+        def mean() -> float:
+            self._run_to(window.end)
+            return window.mean
+
+        return mean
+
+    def frequency(self, counter: str) -> float | None:
+        self.advance()
+        signal = self._signal
+        if not (signal.amplitude and signal.frequency):
+            return None
+        return signal.frequency * (1 + self._supply.traits(signal.source).frequency_error)
+
+    def attend(self, about: Mapping[str, object]) -> float | None:
+        standard = self.standards.get(str(about.get("standard")))
+        if about.get("do") == "measure" and standard:
+            self.advance()
+            answers = {"insulation resistance": standard.traits.insulation_resistance}
+            if isinstance(standard, Converter):
+                broken = standard.open or standard.opens_at <= self._time
+                answers["heater resistance"] = _OPEN if broken else standard.resistance
+                answers["thermocouple resistance"] = standard.thermocouple_resistance
+            if (quantity := str(about.get("quantity"))) in answers:
+                return answers[quantity]
+        return super().attend(about)
+
+    def truth(self, standard: str, level: float, frequency: float, utc: float) -> float | None:
+        """Its own difference alone: a shunt's without its converter's, and without the tee."""
+        if standard not in self.standards:
+            return None
+        # `level` is the circuit's, in volts or amperes: the circuit that comes nearest to it says which.
+        uses = [
+            (abs(abs(output.amplitude) - level), output.unit, load)
+            for measure in self.bench.setup.campaign.measure
+            for circuit in measure.circuits(self.bench.setup.station)
+            for load in circuit.loads
+            if standard in (load.standard, load.shunt)
+            for feed in circuit.feeds
+            for output in feed.outputs
+        ]
+        own = self.bench.setup.station.standards[standard].rated.unit
+        _, unit, load = min(uses, key=lambda use: use[0], default=(0.0, own, Load(standard)))
+        conductance = sum(1 / self.standards[name].resistance for name in (load.standard, load.shunt) if name)
+        return self.standards[standard].difference(level if unit == "V" else level / conductance, frequency)
+
+    def _wire(self, circuit: Circuit) -> None:
+        for converter in self._connected:
+            converter.heat(0.0, 0.0)
+        loads = [load for load in circuit.loads if load.standard in self.converters]
+        self._circuit, self._connected = circuit, [self.converters[load.standard] for load in loads]
+        for converter in self._connected:
+            converter.advance(self._time)
+        self._rates = (0.0, *(rate for converter in self._connected for rate in converter.rates))
+        read = [load for load in loads if load.voltmeter]
+        meters = [load.voltmeter or "" for load in read]
+        self._weights = {
+            meter: {load.standard: 1.0} | ({load.against: -load.divider} if load.against else {})
+            for meter, load in zip(meters[::-1] if self.wiring.swapped_meters else meters, read, strict=True)
+        }
+
+    def _parts(self, load: Load) -> list[Resistor]:
+        return [self.standards[name] for name in (load.standard, load.shunt or "") if name in self.standards]
+
+    def _resistance(self, load: Load) -> float:
+        conductance = sum(1 / part.resistance for part in self._parts(load) if not part.open)
+        return 1 / conductance if conductance else math.inf
+
+    def _volts(self, signal: Signal) -> list[tuple[Load, float]]:
+        """Across each load."""
+        loads = self.bench.circuit.loads
+        ohms = [self._resistance(load) for load in loads]
+        if signal.unit == "A":
+            # An open heater in series stops the current in all of them.
+            broken = math.inf in ohms
+            volts = [0.0 if broken else signal.amplitude * each for each in ohms]
+        else:
+            volts = [signal.amplitude / (1 + signal.resistance * sum(1 / each for each in ohms))] * len(ohms)
+        return [(load, each * load.share) for load, each in zip(loads, volts, strict=True)]
+
+    def _burn(self, signal: Signal) -> None:
+        for load, volts in self._volts(signal):
+            for part in self._parts(load):
+                if not part.open and abs(volts) > part.traits.burn_out * part.rated_volts:
+                    part.open = True
+                    across, rated = (
+                        format_quantity(abs(volts), "V", 4),
+                        format_quantity(part.rated_volts, "V"),
+                    )
+                    self.bench.harm.append(f"{part.name} burnt out: {across} across it, rated for {rated}")
+
+    def _apply(self) -> None:
+        for converter in self._connected:
+            converter.open = converter.open or converter.opens_at <= self._time
+        self._signal, self._until = self._supply.signal(self._time)
+        self._until = min([self._until, *(each.opens_at for each in self._connected if not each.open)])
+        frequency = self._signal.frequency
+        for place, (load, volts) in enumerate(self._volts(self._signal)):
+            if load.standard not in self.converters:
+                continue
+            if frequency and volts and load.shunt:
+                volts /= 1 + self.standards[load.shunt].difference(abs(volts), frequency)
+            if place:
+                volts /= 1 + self.wiring.tee * (frequency / self.wiring.tee_frequency) ** 2
+            self.converters[load.standard].heat(volts, frequency)
+
+    def _run_to(self, time: float) -> None:
+        while self._time < time:
+            now, until = self._time, min(time, self._until)
+            for window in self._windows:
+                until = min(until, window.start if window.start > now else window.end)
+            integrals = self._step(until)
+            for window in self._windows:
+                if window.start <= now:
+                    for name, weight in window.weights.items():
+                        window.mean += weight * integrals.get(name, 0.0) / (window.end - window.start)
+            self._time = until
+            self._windows = [window for window in self._windows if window.end > until]
+            if until >= self._until:
+                self._apply()
+
+    def _step(self, until: float) -> dict[str, float]:
+        size = self._signal.noise
+        if not (size and self._signal.amplitude):
+            return {converter.name: converter.advance(until) for converter in self._connected}
+        noise = weighted_noise(self._rates, until - self._time, self._normal)
+        return {
+            each.name: each.advance(
+                until, (size * noise[0], size * noise[2 * n + 1], size * noise[2 * n + 2])
+            )
+            for n, each in enumerate(self._connected)
+        }

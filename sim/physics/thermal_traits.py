@@ -1,0 +1,93 @@
+"""The bench file's tables for ac-dc circuits: [standards.NAME] and [wiring]."""
+
+from typing import Annotated, NamedTuple
+
+from pydantic import Field, PlainValidator
+
+from ...config.quantities import Hertz, Ohms, Ratio, Volts, VoltsOrAmperes, parse_quantity, reads
+from ...config.standards import ThermalConverter
+from ...config.tomlfile import Model
+from ..traits import Duration, Spread
+
+Curve = tuple[tuple[float, float], ...]  # (frequency, difference), by rising frequency
+Resistance = Annotated[Ohms, Field(gt=0)]
+Lag = Annotated[Duration, Field(gt=0)]
+
+
+def _difference(written: object) -> float:
+    if isinstance(written, bool) or not isinstance(written, str | int | float):
+        raise ValueError('write a difference like "3 µV/V", or a table like { "1 kHz" = "3 µV/V" }')
+    value = parse_quantity(written, "") if isinstance(written, str) else float(written)
+    if not abs(value) < 0.5:
+        raise ValueError(f'{written} is a difference of 50 % or more; write it like "3 µV/V"')
+    return value
+
+
+def _curve(written: object) -> Curve:
+    if not isinstance(written, dict) or not written:
+        return ((0.0, _difference(written)),)  # pyright: ignore[reportUnknownArgumentType]
+    table: dict[str, object] = written  # pyright: ignore[reportUnknownVariableType]
+    return tuple(sorted((parse_quantity(key, "Hz"), _difference(value)) for key, value in table.items()))
+
+
+Differences = Annotated[Curve | None, PlainValidator(_curve)]
+
+
+class ShuntTraits(Model):
+    """What is left as None comes from the station."""
+
+    rated: VoltsOrAmperes | None = None
+    resistance: Resistance | None = None
+    difference: Differences = None  # by default its certificate, or else a curve drawn from its name
+    level_dependence: Ratio = 0.0  # added to the difference at the rating; it goes as the power
+    burn_out: Annotated[Ratio, Field(ge=1)] = 1.1  # as a part of the rating
+    insulation_resistance: Resistance = 5e9
+
+
+class ConverterTraits(ShuntTraits):
+    """What is left as None comes from the station, or else from the converter's Build."""
+
+    output: Annotated[Volts, Field(gt=0)] | None = None  # at the rated input
+    exponent: Annotated[float, Field(ge=0.5, le=3)] | None = None
+    time_constant: Lag | None = None
+    tail: Annotated[Ratio, Field(ge=0, le=0.5)] | None = None  # its part of a step
+    tail_time_constant: Lag | None = None
+    reversal_error: Annotated[Ratio, Field(ge=-0.1, le=0.1)] | None = None
+    # Referred to the input.
+    random_walk: Spread = 1e-7  # in 1 s
+    drift: Ratio | None = None  # in a minute; by default drawn
+    drift_spread: Spread = 3e-6
+    temperature_coefficient: Annotated[float, reads("1/K")] = -1e-5
+    ripple: bool = True
+    thermocouple_resistance: Resistance | None = None
+    open_heater: bool = False
+    heater_opens_at: Duration | None = None  # from the start of the bench
+
+
+class WiringTraits(Model):
+    swapped_meters: bool = False
+    tee: Ratio = 0.0  # what it adds to the test standard's difference at `tee_frequency`
+    tee_frequency: Annotated[Hertz, Field(gt=0)] = 1e8
+    amplifier_difference: Differences = None
+
+
+class Build(NamedTuple):
+    """The typical figures of one kind of converter."""
+
+    exponent: float
+    time_constant: float
+    tail: float
+    tail_time_constant: float
+    reversal_error: float
+    thermocouple_resistance: float
+
+
+MULTIJUNCTION = Build(1.99, 1.4, 0.01, 25.0, 5e-6, 1e4)
+SINGLE_JUNCTION = Build(1.80, 2.5, 0.02, 30.0, 1e-4, 8.0)
+ELECTRONIC = Build(1.0, 1.0, 0.001, 20.0, 1e-5, 30.0)
+
+
+def build_of(standard: ThermalConverter) -> Build:
+    if standard.exponent is not None and standard.exponent < 1.2:
+        return ELECTRONIC
+    return MULTIJUNCTION if standard.output >= 0.025 else SINGLE_JUNCTION
