@@ -9,11 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config.setup import Setup
+from .notebook import data_frame
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 GOOD, OVERLOAD, UNREADABLE = 0, 1, 2  # a reading's flag; the last two have NaN for a value
+
+
+def _brief(table: object, rows: int) -> str:
+    return f"<{type(table).__name__}: {rows} rows of {', '.join(vars(table))}>"
 
 
 class Channel(NamedTuple):
@@ -34,6 +39,9 @@ class Readings:
     channel: Integers  # an index into Record.channels
     flag: Integers
 
+    def __repr__(self) -> str:
+        return _brief(self, len(self.time))
+
 
 @dataclass(frozen=True)
 class Steps:
@@ -49,6 +57,9 @@ class Steps:
     frequency: Floats
     setting: Floats
     details: Sequence[str]  # JSON
+
+    def __repr__(self) -> str:
+        return _brief(self, len(self.time))
 
     def details_of(self, number: int) -> dict[str, Any]:
         return json.loads(self.details[number - int(self.number[0])])
@@ -74,6 +85,12 @@ class Room:
     humidity: Floats  # %
     pressure: Floats  # Pa
 
+    def __repr__(self) -> str:
+        return _brief(self, len(self.time))
+
+    def to_pandas(self) -> Any:
+        return data_frame(vars(self))
+
 
 @dataclass(frozen=True)
 class Record:
@@ -98,3 +115,30 @@ class Record:
 
     def notes(self, kind: str, measure: int | None = None) -> list[Event]:
         return [event for event in self.events if event.kind == kind and measure in (None, event.measure)]
+
+    def to_pandas(self) -> Any:
+        """A row for each reading, with its instrument and what its step applied."""
+        readings, steps = self.readings, self.steps
+        columns: dict[str, Any] = {"time": readings.time, "elapsed": readings.elapsed}
+        for at, name in enumerate(Channel._fields):
+            columns[name] = np.array([each[at] for each in self.channels], object)[readings.channel]
+        columns |= {"value": readings.value, "duration": readings.duration, "step": readings.step}
+        columns["flag"] = np.array(["good", "overload", "unreadable"], object)[readings.flag]
+        # A reading from before the first step takes the blank that is added to each column.
+        rows = np.maximum(readings.step - (steps.number[0] if len(steps.number) else 0), -1)
+        blanks = {
+            "measure": -1,
+            "phase": "",
+            "state": "",
+            "level": np.nan,
+            "frequency": np.nan,
+            "setting": np.nan,
+        }
+        columns |= {name: np.append(getattr(steps, name), blank)[rows] for name, blank in blanks.items()}
+        frame = data_frame(columns | {"simulated": np.full(len(rows), self.simulated)})
+        frame.attrs["warnings"] = list(self.warnings)
+        return frame
+
+    def __repr__(self) -> str:
+        run = f"{self.setup.campaign.title[:100]!r}, {self.status}{', SIMULATED' * self.simulated}"
+        return f"<Record: {run}; {len(self.readings.time)} readings in {len(self.steps.time)} steps>"

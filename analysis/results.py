@@ -2,10 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ..config.quantities import format_quantity
 from .documents.document import Block
+from .documents.rounding import format_pair, format_result
+from .notebook import data_frame, html_table
 from .uncertainty.uncertain import Uncertain, coverage_factor
+
+_COLUMNS = (
+    "sequence", "standard", "level", "frequency", "unit", "value", "u_a", "u", "dof", "k", "U",
+    "count", "dof_a", "time", "reference",
+)  # fmt: skip
 
 
 class Determination(NamedTuple):
@@ -70,9 +78,17 @@ class Result:
         return self.k * self.u
 
     def to_json(self) -> dict[str, object]:
-        names = ("sequence", "standard", "level", "frequency", "unit", "value", "u_a", "u", "dof", "k", "U")
-        names += ("count", "dof_a", "time", "reference")
-        return {name: getattr(self, name) for name in names} | dict(self.extras) | dict(self.room)
+        return {name: getattr(self, name) for name in _COLUMNS} | dict(self.extras) | dict(self.room)
+
+    def __repr__(self) -> str:
+        subject, level, frequency = _point(self)
+        value = format_result(self.value, self.U, self.unit)
+        return f"<Result: {subject} at {level}, {frequency}: {value}, with U>"
+
+
+def _point(result: Result) -> tuple[str, str, str]:
+    unit = "A" if result.unit.endswith("A/A") else "V"
+    return subject_of(result), format_quantity(result.level, unit), format_quantity(result.frequency, "Hz")
 
 
 def subject_of(result: Result) -> str:
@@ -88,7 +104,7 @@ class Findings:
     results: Sequence[Result]
     warnings: Sequence[str] = ()
     # The method in words, and its own tables and plots. Called only when a report is wanted.
-    describe: Callable[[], Sequence[Block]] = tuple
+    describe: Callable[[], Sequence[Block]] = field(default=tuple, repr=False)
 
 
 @dataclass(frozen=True)
@@ -106,3 +122,25 @@ class Evaluation:
             "results": [result.to_json() for result in self.results],
             "warnings": list(self.warnings),
         }
+
+    def to_pandas(self) -> Any:
+        """A row for each result, with the columns of the JSON. The warnings are in the table's `attrs`."""
+        rows = [
+            each.to_json() | {"simulated": self.simulated, "status": self.status} for each in self.results
+        ]
+        names = dict.fromkeys(name for row in rows for name in row) or _COLUMNS
+        frame = data_frame({name: [row.get(name) for row in rows] for name in names})
+        frame.attrs["warnings"] = list(self.warnings)
+        return frame
+
+    def _caption(self) -> str:
+        run = f"{self.status}{', SIMULATED' * self.simulated}"
+        return f"{run}; results: {len(self.results)}, warnings: {len(self.warnings)}"
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: {self._caption()}>"
+
+    def _repr_html_(self) -> str:
+        rows = [(*_point(each), *format_pair(each.value, each.U), each.unit) for each in self.results]
+        header = ("Standard", "Level", "Frequency", "Value", "U", "Unit")
+        return html_table(self._caption(), header, rows, self.warnings)

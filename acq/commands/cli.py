@@ -13,7 +13,7 @@ from ..terminal import say
 # Each names a module of this folder, which offers a function `command` or a Typer group `app`.
 _COMMANDS = [
     "demo", "init", "check", "run", "resume", "safe", "watch", "analyze", "verify", "budget", "drift",
-    "compare", "ladder", "import", "export", "drivers", "sim",
+    "compare", "ladder", "import", "export", "drivers", "sim", "schema",
 ]  # fmt: skip
 
 
@@ -35,9 +35,7 @@ def _options(
 
 
 def _application(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-    )
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
     for name in [name for name in _COMMANDS if arguments[:1] == [name]] or _COMMANDS:
         module = import_module(f".{'import_' if name == 'import' else name}", __package__)

@@ -115,6 +115,9 @@ class Plugins:
     def models(self) -> list[str]:
         return self._names("drivers")
 
+    def sequences(self) -> list[str]:
+        return self._names("sequences")
+
     def methods(self) -> "dict[str, Method]":
         """The analyses of sequences that are not built in."""
         names = {*self._own["sequences"], *_installed("sequences")}

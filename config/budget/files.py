@@ -68,7 +68,7 @@ class _Correlation(Model):
     r: float = Field(ge=-1, le=1)
 
 
-class _File(Model):
+class BudgetFile(Model):
     title: str = ""
     unit: str | None = None
     coverage: Annotated[Ratio, Field(gt=0, lt=1)] | None = None
@@ -95,7 +95,7 @@ def _load(path: Path, options: TableOptions | None, seen: set[Path], depth: int)
         unit = result_unit(entries)
         return Budget(title=path.stem, unit=unit, terms=build_terms(entries, unit))
     toml = TomlFile.read(path)
-    file = toml.validate(_File)
+    file = toml.validate(BudgetFile)
     if file.k is not None and file.coverage is not None:
         raise InputError(toml.problem(["k"], "give k or coverage, not both"))
     options = file.tables or options
@@ -197,7 +197,7 @@ def _entries(toml: TomlFile, at: int, term: _Term) -> list[Entry]:
 
 
 def _correlations(
-    toml: TomlFile, file: _File, terms: list[Term], inherited: list[Correlation]
+    toml: TomlFile, file: BudgetFile, terms: list[Term], inherited: list[Correlation]
 ) -> list[Correlation]:
     def label(key: Key, name: str) -> str:
         wanted = tidy(name).casefold()
