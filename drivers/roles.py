@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..config.circuit import Output
+from .faults import BadReply
 
 
 class Reading(NamedTuple):
@@ -159,6 +160,18 @@ class CapacitanceMeter(ABC):
     @abstractmethod
     def measure_capacitance(self) -> tuple[Reading, ...]:
         """The quantities "capacitance" (F), "loss" (tan δ, unit "1"), "voltage" and "frequency"."""
+
+    def measure_roughly(self) -> tuple[Reading, ...]:
+        """A quick look, perhaps at open terminals: "rough capacitance" and "rough voltage".
+
+        None at all if the meter finds nothing that it can measure. Its settings stay as they were.
+        """
+        try:
+            found = self.measure_capacitance()
+        except BadReply:
+            return ()
+        kept = (each for each in found if each.quantity in ("capacitance", "voltage"))
+        return tuple(each._replace(quantity=f"rough {each.quantity}") for each in kept)
 
 
 class Detector(ABC):

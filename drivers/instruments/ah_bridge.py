@@ -18,6 +18,7 @@ from .ah_replies import NUMBER, parse_result, value_of
 _TIMES_2500A = (0.04, 0.08, 0.14, 0.25, 0.5, 1, 2, 4, 8, 15, 30, 60, 120, 250, 500, 1000)
 _TIMES_2550A = (0.36, 0.4, 0.45, 0.53, 0.63, 0.79, 1.1, 1.64, 2.5, 4, 6.9, 12, 23, 44, 85, 184)
 _DECADE = (100, 120, 140, 160, 200, 240, 300, 400, 500, 600, 700, 800)
+_ROUGH = 2  # an averaging exponent that takes under half a second
 _NO_IDENTITY = "ILLEGAL WORD: *IDN?"
 
 
@@ -36,7 +37,7 @@ class _Bridge(Driver, CapacitanceMeter):
         self.command_end = "\r" if self._serial else "\n"
         self._sent: deque[str] = deque(maxlen=16)
         self._output: Output | None = None
-        self._patience = 0.0
+        self._patience, self._exponent = 0.0, 0
 
     def send(self, command: str) -> None:
         self._sent.append(command)
@@ -122,29 +123,39 @@ class _Bridge(Driver, CapacitanceMeter):
         shown = self.match(rf"VOLTAGE +HIGHEST=? *({NUMBER}) *V *", self.ask("SH V"), "its voltage limit")
         self._expect("voltage limit", value_of(shown[1]), highest)
         self._tune(output.frequency)
-        self.send(f"AVERAGE {averaging}")
-        self._expect("averaging", self._averaging(), averaging)
-        self._output = output
+        self._average(averaging)
+        self._output, self._exponent = output, averaging
         self._patience = 2 * max(_TIMES_2500A[averaging], _TIMES_2550A[averaging])
         self._patience *= max(1.0, 1000 / output.frequency)
         return self.times[averaging]
 
-    def measure_capacitance(self) -> tuple[Reading, ...]:
+    def _single(self) -> tuple[str, Output]:
         if self._output is None:
             raise InstrumentFault(self.name, "it has not been configured")
         if self._serial:
             # Results queue up here. One that nobody asked for would put every later one a measurement behind.
             self.drain(0.02)
-        line, frequency = self.ask("SINGLE", self._patience), self._output.frequency
-        result = parse_result(self.name, line)
+        return self.ask("SINGLE", self._patience), self._output
+
+    def measure_roughly(self) -> tuple[Reading, ...]:
+        self.send(f"AVERAGE {min(self._exponent, _ROUGH)}")
+        line, _ = self._single()
+        result = parse_result(self.name, line, rough=True)
+        self._average(self._exponent)
+        volts = [] if result.voltage is None else [Reading(result.voltage, line, "rough voltage", "V")]
+        return (Reading(result.capacitance, line, "rough capacitance", "F"), *volts)
+
+    def measure_capacitance(self) -> tuple[Reading, ...]:
+        line, output = self._single()
+        result, frequency = parse_result(self.name, line), output.frequency
         if result.voltage is None or (result.frequency is None and len(self.frequencies) > 1):
             # A line cut short before its voltage could also have lost an OVEN.
             cause = f"{line!r} lacks a field; it was cut short, or the field must be turned on at the bridge"
             raise BadReply(self.name, cause, line)
         if result.frequency not in (None, frequency):
             raise BadReply(self.name, f"it measured at {result.frequency:g} Hz, not {frequency:g} Hz", line)
-        if not 0 < result.voltage <= self._output.amplitude * 1.005:
-            cause = f"it applied {result.voltage:g} V, under a limit of {self._output.amplitude:g} V"
+        if not 0 < result.voltage <= output.amplitude * 1.005:
+            cause = f"it applied {result.voltage:g} V, under a limit of {output.amplitude:g} V"
             raise BadReply(self.name, cause, line)
         if not -0.12e-6 <= result.capacitance <= 1.2e-6:
             raise BadReply(self.name, f"{line!r} is beyond the range of the bridge", line)
@@ -162,6 +173,10 @@ class _Bridge(Driver, CapacitanceMeter):
 
     def _tune(self, frequency: float) -> None:
         """Only the 2700A has a choice."""
+
+    def _average(self, exponent: int) -> None:
+        self.send(f"AVERAGE {exponent}")
+        self._expect("averaging", self._averaging(), exponent)
 
     def _averaging(self) -> int:
         return int(self.match(r"AVERAGE +AVEREXP= *([0-9]{1,2}) *", self.ask("SH AV"), "its averaging")[1])

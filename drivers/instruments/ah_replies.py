@@ -43,8 +43,11 @@ def value_of(text: str, power: int = 0) -> float:
     return float(Decimal(text.replace(" ", "")).scaleb(power))
 
 
-def parse_result(instrument: str, line: str) -> ResultLine:
-    """Raises BadReply unless the whole line is a result that the bridge itself stands by."""
+def parse_result(instrument: str, line: str, rough: bool = False) -> ResultLine:
+    """Raises BadReply unless the whole line is a result that the bridge itself stands by.
+
+    A `rough` result may have only a bound on its loss, as open terminals do.
+    """
     text = line.strip(" ")
     if text in _BEYOND_RANGE:
         raise Overload(instrument, f"it reports {text}", line)
@@ -57,7 +60,7 @@ def parse_result(instrument: str, line: str) -> ResultLine:
         raise BadReply(instrument, "it reports OVEN: its standard is not at temperature", line)
     if found["remark"]:
         raise BadReply(instrument, f"its result ends in {found['remark']!r}", line)
-    if ">" in (found["c_mark"], found["l_mark"]):
+    if found["c_mark"] == ">" or (found["l_mark"] == ">" and not rough):
         part = "capacitance" if found["c_mark"] == ">" else "loss"
         raise Overload(instrument, f"it gives only a bound on the {part}; is a capacitor connected?", line)
     numbers = [text for text in found.group("frequency", "capacitance", "loss", "voltage") if text]
