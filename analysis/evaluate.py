@@ -10,7 +10,8 @@ from ..config.built_in import module_of
 from ..config.errors import InputError, suggest
 from ..config.quantities import format_quantity
 from ..config.recipe import Recipe
-from .records import Record
+from .point_states import Ledger
+from .records import UNREADABLE, Record
 from .results import Evaluation, Findings, Result
 
 # A built-in sequence's is the function `analyse` of its folder's method.py.
@@ -25,7 +26,9 @@ def evaluate(
     """`methods` are those of plug-in sequences. An archive never chooses code of its own."""
     recipe = recipe or Recipe()
     record = _with_recipe(record, recipe)
-    warnings = list(record.warnings)
+    ledger = Ledger(record.events)
+    recipe = replace(recipe, excluded={**ledger.excluded, **recipe.excluded})
+    warnings = [*record.warnings, *ledger.warnings()]
     shares: dict[Method, list[int]] = {}
     for index, measure in enumerate(record.setup.campaign.measure):
         if module := module_of(__package__ or "", "method", measure.sequence):
@@ -37,7 +40,11 @@ def evaluate(
                 f'measure {index + 1} has no results: "{measure.sequence}" is not a built-in sequence; '
                 "give --station with the station that provides its analysis"
             )
-    findings = [method(record, indices, recipe) for method, indices in shares.items()]
+    plugged = (methods or {}).values()
+    findings = [
+        method(_without_unused(record, ledger) if method in plugged else record, indices, recipe)
+        for method, indices in shares.items()
+    ]
     results = [_with_room(result, record) for found in findings for result in found.results]
     results.sort(key=lambda result: result.measure)
     warnings += [warning for found in findings for warning in found.warnings]
@@ -60,6 +67,18 @@ def _with_recipe(record: Record, recipe: Recipe) -> Record:
         campaign = setup.campaign.model_copy(update={"budget": "recipe", "measure": measures})
         setup = replace(setup, campaign=campaign, budgets={"recipe": recipe.budget})
     return replace(record, setup=setup)
+
+
+def _without_unused(record: Record, ledger: Ledger) -> Record:
+    """A plug-in's analysis may never look at `excluded`, so it is not shown what was set aside."""
+    if not ledger.unused_steps:
+        return record
+    flag, steps = record.readings.flag.copy(), record.readings.step
+    for unused in ledger.unused_steps:
+        flag[(steps >= unused.start) & (steps < unused.stop)] = UNREADABLE
+    return replace(
+        record, readings=replace(record.readings, flag=flag), events=ledger.standing(record.events)
+    )
 
 
 def _during(record: Record, result: Result) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:

@@ -1,5 +1,5 @@
 """Measurement procedures, written against roles."""
 
-from .session import Procedure, Session, Stop
+from .session import PointFailed, Procedure, Session, Stop
 
-__all__ = ["Procedure", "Session", "Stop"]
+__all__ = ["PointFailed", "Procedure", "Session", "Stop"]

@@ -18,6 +18,13 @@ class Stop(NullpointError):
     """The measurement cannot go on. The runner makes the bench safe, and the run has failed."""
 
 
+class PointFailed(Stop):
+    """This point cannot be measured, but the bench is sound and others may be. The campaign goes on.
+
+    Raised outside any point, it fails all that the measure has left.
+    """
+
+
 class Session(Protocol):
     """The runner, as one [[measure]] table sees it."""
 
@@ -34,6 +41,19 @@ class Session(Protocol):
 
         If the wiring changes, the operator is asked. Limits are set, the amplifier is ranged and
         switched on, and converters are tried at a low level. Voltmeters need `configure` afterwards.
+        """
+        ...
+
+    def is_due(self, point: str) -> bool:
+        """Whether `point` would measure it: it is not done or skipped, and has not just failed."""
+        ...
+
+    def point(self, name: str, work: Callable[[], object]) -> bool:
+        """Measure one of the sequence's `point_names`, if it is due. Gives whether it is done.
+
+        If `work` raises PointFailed, or a person skips the point, `work` is left where it stands, with the
+        sources as they are. What it noted is then set aside, as it is when a person has the point done
+        again: `notes` omits it, and its determinations are excluded. Points do not nest.
         """
         ...
 
@@ -132,6 +152,11 @@ class Procedure(ABC):
         The runner itself checks each feed's outputs against its Source, the switch, the amplifier, the
         counter and every rating. An instrument whose own entry is wrong is absent from `instruments`.
         """
+        return ()
+
+    @classmethod
+    def point_names(cls, settings: Any, setup: Setup) -> Sequence[str]:
+        """What `run` gives to `Session.point`, in order. With none, the whole measure is one point."""
         return ()
 
     @abstractmethod

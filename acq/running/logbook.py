@@ -2,9 +2,10 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...analysis.point_states import Ledger
 from ...analysis.records import GOOD, OVERLOAD, UNREADABLE, Event
 from ...analysis.results import Result
 from ...drivers.base import Clock
@@ -58,6 +59,7 @@ class Logbook:
         self.measure = -1
         self.step = journal.last_step
         self._determinations = journal.count("determination")
+        self.ledger = Ledger(journal.events())
         self._channels: dict[tuple[str, str, str], int] = {}
         self._origin = clock.now()
         if journal.count("started"):
@@ -134,12 +136,10 @@ class Logbook:
         with self.interrupts:
             if kind == "determination":
                 data["number"] = self._determinations + 1
-            self.journal.add_event(Event(time, now, self.measure, self.step, kind, data))
+            self.journal.add_event(event := Event(time, now, self.measure, self.step, kind, data))
+            self.ledger.add(event)
             self._determinations += kind == "determination"
 
     def warn(self, text: str, kind: str = "warning", **data: object) -> None:
         self.note(kind, text=text, **data)
         self.listener.warn(text)
-
-    def finished_measures(self) -> Iterable[int]:
-        return {event.measure for event in self.journal.events("finished")}

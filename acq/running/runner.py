@@ -80,12 +80,13 @@ def _measure(plan: Plan, connections: Connections, log: Logbook, between: Callab
             log.listener.warn(problem)
 
     session = RunSession(plan, connections, log, between_attempts)
-    finished = log.finished_measures()
-    for index, (measure, procedure) in enumerate(
-        zip(plan.setup.campaign.measure, plan.procedures, strict=True)
-    ):
-        if index not in finished:
-            log.measure = index
-            session.disconnect()
-            procedure(measure, session).run()
-            log.note("finished")
+    setup, points = plan.setup, session.points
+
+    def measure() -> None:
+        session.disconnect()
+        plan.procedures[log.measure](setup.campaign.measure[log.measure], session).run()
+
+    while (index := points.next_measure()) is not None:
+        log.measure = index
+        points.run_measure(measure)
+    points.raise_failures()

@@ -18,6 +18,7 @@ from ..safety.safe_state import unconfirmable
 from .interlock import GuardedSource, GuardedSwitch, Interlock
 from .logbook import Logbook
 from .meters import Meters, Recorded
+from .points import Points
 from .progress import Progress
 from .recovery import Recovery
 from .room import RoomWatch
@@ -43,6 +44,7 @@ class RunSession:
         self._recovery = Recovery(connections, self._interlock, self._meters, plan.logger)
         self._room = RoomWatch(plan.logger, campaign.room, campaign.retries, connections, log)
         self._progress = Progress(plan, log)
+        self.points = Points(plan, log)
         self._converters: Converters | None = None
         self._working = False
         self._circuits = plan.setup.circuits()
@@ -92,6 +94,12 @@ class RunSession:
             )
             self.attempt(Trial(converters, self).run)
             self._converters = converters
+
+    def is_due(self, point: str) -> bool:
+        return self.points.is_due(point)
+
+    def point(self, name: str, work: Callable[[], object]) -> bool:
+        return self.points.measure(name, work)
 
     def instrument(self, name: str, role: type[T]) -> T:
         driver = self._drivers.get(name)
@@ -152,7 +160,7 @@ class RunSession:
         self._log.note(kind, **data)
 
     def notes(self, kind: str) -> Sequence[Event]:
-        return self._log.journal.events(kind, self.index)
+        return self._log.ledger.standing(self._log.journal.events(kind, self.index))
 
     def warn(self, text: str) -> None:
         self._log.warn(text)

@@ -305,7 +305,7 @@ class Journal:
         with suppress(StorageError):
             self._write(SET, [("progress", to_json(progress))], durable=False)
 
-    def events(self, kind: str, measure: int | None = None) -> list[Event]:
+    def events(self, kind: str | None = None, measure: int | None = None) -> list[Event]:
         with self._turn:
             return self._view().events(kind, measure)
 

@@ -113,8 +113,10 @@ class JournalReader:
         query = f"SELECT coalesce(max(length(CAST({name} AS BLOB))), 0) FROM {table} WHERE rowid <= ?"
         return self._all(query, self.counts[table])[0][0]
 
-    def events(self, kind: str, measure: int | None = None) -> list[Event]:
-        where, given = "kind = ? AND rowid <= ?", [escape(kind), self.counts["events"]]
+    def events(self, kind: str | None = None, measure: int | None = None) -> list[Event]:
+        where, given = "rowid <= ?", list[object]([self.counts["events"]])
+        if kind is not None:
+            where, given = f"{where} AND kind = ?", [*given, escape(kind)]
         if measure is not None:
             where, given = f"{where} AND measure = ?", [*given, measure]
         return make_events(self._select("events", analysed_columns("events"), where, *given))
