@@ -14,9 +14,9 @@ from nullpoint.sequences import PointFailed, Procedure
 
 
 class Keys(Measure):
-    source: Annotated[str, instrument("source")] = "dc"
-    voltmeter: Annotated[str, instrument("voltmeter")] = "meter_test"
-    converter: Annotated[str, standard("thermal-converter")] = "SJTC-7"
+    source: Annotated[str, instrument("source")]
+    voltmeter: Annotated[str, instrument("voltmeter")]
+    converter: Annotated[str, standard("thermal-converter")]
     levels: list[float] = [1.0, 1.1, 1.2]
     named: bool = True
     settle: float = 60.0
@@ -82,7 +82,8 @@ def write_tally(folder, *measures, station=None, top=None):
     campaign = write_campaign(folder, station=merged({"plugins": ["tally.py"]}, station))
     (folder / "tally.py").write_text(f"{PLUGIN}\nBROKEN = {str(folder / 'broken')!r}\n", encoding="utf-8")
     (folder / "broken").touch()
-    tables = [{"sequence": "tally"} | each for each in measures or [{}]]
+    keys = {"sequence": "tally", "source": "dc", "voltmeter": "meter_test", "converter": "SJTC-7"}
+    tables = [keys | each for each in measures or [{}]]
     return write_toml(
         campaign, {"title": "Tally", "station": "station.toml", "measure": tables} | (top or {})
     )
