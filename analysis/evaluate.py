@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ..config.built_in import module_of
-from ..config.errors import InputError, suggest
+from ..config.errors import InputError
 from ..config.quantities import format_quantity
 from ..config.recipe import Recipe
 from .point_states import Ledger
@@ -53,15 +53,11 @@ def evaluate(
 
 
 def _with_recipe(record: Record, recipe: Recipe) -> Record:
-    setup = record.setup
-    for name in recipe.certificates.keys() - setup.station.standards.keys() - setup.certificates.keys():
-        mend = suggest(name, setup.station.standards)
-        raise InputError(f'the recipe has a certificate for "{name}", which this run does not know; {mend}')
+    setup = record.setup.with_certificates(recipe.certificates)
     if recipe.excluded:
         known = {event.data["number"] for event in record.notes("determination")}
         if unknown := sorted(recipe.excluded.keys() - known):
             raise InputError(f"the recipe excludes determination {unknown[0]}, but this run has {len(known)}")
-    setup = replace(setup, certificates={**setup.certificates, **recipe.certificates})
     if recipe.budget:
         measures = [measure.model_copy(update={"budget": None}) for measure in setup.campaign.measure]
         campaign = setup.campaign.model_copy(update={"budget": "recipe", "measure": measures})

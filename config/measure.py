@@ -68,6 +68,10 @@ class Measure(Model):
         """What is wrong with these settings on this station, apart from ratings and instrument ranges."""
         return ()
 
+    def unlisted_standards(self) -> list[str]:
+        """Those that can take a certificate and are in no station, as in an import."""
+        return []
+
     def duration(self) -> float:
         """An estimate, in seconds."""
         return 0.0

@@ -9,6 +9,7 @@ from pydantic import Field, StringConstraints
 
 from .budget.files import Budget, load_budget
 from .certificate import Certificate, load_certificate
+from .errors import InputError
 from .quantities import Seconds
 from .tables.reader import TableOptions
 from .tomlfile import Model, TomlFile
@@ -23,6 +24,7 @@ class Exclusion(Model):
 
 class _RecipeFile(Model):
     certificates: dict[str, str] = Field(default_factory=dict[str, str])
+    ranges: dict[str, str] = Field(default_factory=dict[str, str])
     budget: str | None = None
     drift_order: Annotated[int, Field(ge=0, le=3)] | None = None
     start: Annotated[Seconds, Field(ge=0)] | None = None
@@ -43,11 +45,19 @@ class Recipe:
 def load_recipe(path: Path) -> Recipe:
     file = TomlFile.read(path)
     written = file.validate(_RecipeFile)
+    certificates = {
+        name: load_certificate(path.parent / table, written.tables, name)
+        for name, table in written.certificates.items()
+    }
+    for name, chosen in written.ranges.items():
+        try:
+            if name not in certificates:
+                raise ValueError(f'name the certificate of "{name}" too, under [certificates]')
+            certificates[name] = certificates[name].on_range(chosen)
+        except ValueError as error:
+            raise InputError(file.problem(("ranges", name), str(error))) from None
     return Recipe(
-        {
-            name: load_certificate(path.parent / table, written.tables)
-            for name, table in written.certificates.items()
-        },
+        certificates,
         load_budget(path.parent / written.budget, written.tables) if written.budget else None,
         written.drift_order,
         written.start,

@@ -1,7 +1,7 @@
 """A campaign with all that it names, resolved. An archive stores one, so that it can stand alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import ConfigDict
@@ -11,6 +11,7 @@ from .built_in import module_of, sequences_in
 from .campaign import Campaign
 from .certificate import Certificate
 from .circuit import Circuit
+from .errors import InputError, suggest
 from .instruments import InstrumentSettings
 from .measure import Measure
 from .standards import KINDS
@@ -54,6 +55,26 @@ class Setup:
     def budget_of(self, measure: Measure) -> Budget | None:
         name = measure.budget or self.campaign.budget
         return self.budgets[name] if name else None
+
+    @property
+    def certifiable(self) -> frozenset[str]:
+        """The standards to which a recipe may give a certificate."""
+        unlisted = (name for measure in self.campaign.measure for name in measure.unlisted_standards())
+        return frozenset([*self.station.standards, *self.certificates, *unlisted])
+
+    def with_certificates(self, newer: Mapping[str, Certificate]) -> "Setup":
+        """With those of a recipe. Raises InputError for one that belongs to no standard here."""
+        certificates = dict(self.certificates)
+        for name, certificate in newer.items():
+            if name not in self.certifiable:
+                cause = f'the recipe has a certificate for "{name}", which this run does not know'
+                raise InputError(f"{cause}; {suggest(name, self.certifiable)}")
+            listed = self.station.standards.get(name)
+            try:
+                certificates[name] = certificate.of(listed.serial, listed.range) if listed else certificate
+            except ValueError as error:
+                raise InputError(f"{name}: {error}") from None
+        return replace(self, certificates=certificates)
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -28,6 +28,7 @@ class Standard(Model):
     rated: VoltsOrAmperes  # rms; no level above it ever reaches the wire
     serial: str | None = None
     certificate: str | None = None  # a table, relative to the station file
+    range: str | None = None  # the one in use, where its certificate has several
     due: Annotated[date, Field(strict=False)] | None = None  # when the certificate runs out
 
 

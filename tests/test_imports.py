@@ -38,7 +38,12 @@ ORDER = {
         "documents",
         "records",
     ],
-    "config": ["acdc_imported bridge", "acdc capacitance comparison imported", "budget", "tables"],
+    "config": [
+        "acdc_imported bridge",
+        "acdc capacitance comparison imported",
+        "budget certificate",
+        "tables",
+    ],
     "sequences": ["bridge", "acdc capacitance", "session"],
     "drivers": ["instruments", "links"],
     "sim": ["instruments", "physics links"],

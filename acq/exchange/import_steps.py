@@ -66,11 +66,14 @@ def import_steps(source: Path, file: TomlFile, out: Path, options: TableOptions 
 def _setup(mapping: StepsMapping, folder: Path, source: Path) -> Setup:
     measure = mapping.steps
     certificate, budget = measure.certificate, measure.budget
+    # The other settings describe the table of steps.
+    options = TableOptions(ignore_columns=mapping.tables.ignore_columns if mapping.tables else [])
+    name = measure.reference.standard
     return Setup(
         Campaign(title=mapping.title or source.name, station="", measure=[measure]),
         Station(name=f"Imported from {source.name}"),
-        {measure.reference.standard: load_certificate(folder / certificate)} if certificate else {},
-        {budget: load_budget(folder / budget)} if budget else {},
+        {name: load_certificate(folder / certificate, options, name)} if certificate else {},
+        {budget: load_budget(folder / budget, options)} if budget else {},
     )
 
 

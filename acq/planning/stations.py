@@ -70,12 +70,19 @@ class LoadedStation:
     problems: list[str]
 
     def certificate(self, standard: str) -> Certificate | None:
-        name = self.station.standards[standard].certificate
+        listed = self.station.standards[standard]
+        if not listed.certificate:
+            return None
         try:
-            return load_certificate(self.file.path.parent / name, self.station.tables) if name else None
+            whole = load_certificate(
+                self.file.path.parent / listed.certificate, self.station.tables, standard
+            )
+            return whole.of(listed.serial, listed.range)
         except InputError as error:
             self.problems.extend(error.problems)
-            return None
+        except ValueError as error:
+            self.problems.append(self.file.problem(("standards", standard, "certificate"), str(error)))
+        return None
 
 
 def load_station(path: Path) -> LoadedStation:

@@ -49,7 +49,9 @@ def combined(found: Survey) -> Combined:
         record, recipe = load_record(entry.path), request.recipe
         standards = record.setup.station.standards
         if recipe:
-            own = {name: each for name, each in recipe.certificates.items() if name in standards}
+            own = {
+                name: each for name, each in recipe.certificates.items() if name in record.setup.certifiable
+            }
             recipe = replace(recipe, certificates=own)
         chosen = list(
             filter(request.wants, evaluate(record, recipe, plugin_methods(request.station)).results)

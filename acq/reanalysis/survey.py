@@ -78,7 +78,7 @@ def _lost(path: Path, cause: str) -> Entry:
 def _analyse(request: Request, path: Path) -> Entry:
     try:
         record = load_record(path)
-        listed = frozenset(record.setup.station.standards)
+        listed = record.setup.certifiable
         if recipe := request.recipe:  # each run takes the certificates of its own standards
             own = {name: each for name, each in recipe.certificates.items() if name in listed}
             request = replace(request, recipe=replace(recipe, certificates=own))

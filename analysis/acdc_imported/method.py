@@ -136,7 +136,7 @@ def _describe(measure: ImportedSteps, results: Sequence[Result], order: int, poo
             "reference steps, so it misses any noise that is peculiar to that frequency."
         )
     blocks: list[Block] = [Heading(f"{measure.test.standard} against {measure.reference.standard}", 2)]
-    blocks += [frequency_plot(results, measure.bare_difference)] if results else []
+    blocks += [frequency_plot(results, "relative_to" in results[0].extras)] if results else []
     return [
         *blocks,
         Paragraph(" ".join(words)),

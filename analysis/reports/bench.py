@@ -76,6 +76,7 @@ def _certified(record: Record, recipe: Recipe) -> list[Table]:
         unit, level_unit, points = certificate.unit, certificate.level_unit, certificate.points
         rows = [
             [
+                *([point.range] if point.range else []),
                 *([format_quantity(point.level or 0.0, level_unit)] if level_unit else []),
                 format_quantity(point.frequency, "Hz"),
                 *(
@@ -86,6 +87,7 @@ def _certified(record: Record, recipe: Recipe) -> list[Table]:
             for point in points[:_MOST_POINTS]
         ]
         header = [*(["Level"] if level_unit else []), "Frequency", f"Value ({unit})", f"u ({unit})"]
+        header = ["Range"] * bool(certificate.ranges) + header
         part = f"; the first {_MOST_POINTS} of its {len(points)} points" * (len(points) > _MOST_POINTS)
         tables.append(Table(header, rows, f"The certificate of {name}, as it was used{part}", labels=0))
     return tables

@@ -22,6 +22,7 @@ class ImportedArm(Model):
     columns: Annotated[list[Name], Field(min_length=1, max_length=1000)]  # each holds a reading of its output
     exponent: Annotated[float, Field(ge=0.8, le=2.3)]  # never assumed: a wrong one is a wrong result
     u_exponent: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    range: str | None = None  # which of its certificate's
 
 
 class ImportedSteps(Measure):
@@ -71,15 +72,14 @@ class ImportedSteps(Measure):
     def arms(self) -> tuple[ImportedArm, ImportedArm]:
         return self.reference, self.test
 
-    @property
-    def bare_difference(self) -> bool:
-        return self.certificate is None
+    def unlisted_standards(self) -> list[str]:
+        return [self.reference.standard]
 
     def certified(self, certificate: Certificate, frequency: float) -> Certified:
         """Raises ValueError."""
         if certificate.quantity not in ("", self.level.unit):
             raise ValueError(f"the certificate is in {certificate.unit}, not {self.unit}")
-        return certificate.at(frequency, self.level)
+        return certificate.of(None, self.reference.range).at(frequency, self.level)
 
     def circuits(self, station: Station) -> list[Circuit]:
         return []

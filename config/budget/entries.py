@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from ..errors import InputError, suggest
 from ..quantities import convert, format_quantity
 from ..tables.cells import tidy, tidy_unit
+from ..tables.reader import coverage_problem
 from .model import DIVISORS, Distribution, Estimate, Term
 
 _DISTRIBUTIONS: dict[str, Distribution] = {
@@ -124,8 +125,8 @@ def _spread(entry: Entry) -> tuple[str, float]:
             raise entry.error(
                 "U", "U is an expanded uncertainty and needs its k; a standard uncertainty is u"
             )
-        if not 1 <= entry.k <= 100:
-            raise entry.error("k", "a coverage factor lies between 1 and 100, and is usually 2")
+        if cause := coverage_problem(entry.k):
+            raise entry.error("k", cause)
         return key, entry.k
     if key == "half_width" and _distribution(entry) == "normal":
         raise entry.error(key, f"a half-width needs a distribution: {', '.join(DIVISORS)}")

@@ -1,15 +1,15 @@
 """A budget's rows from a table."""
 
-import logging
 import math
 import re
-from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 
 from ..quantities import parse_quantity
-from ..tables.cells import column_key, parse_header, tidy_unit
+from ..tables.cells import Header, column_key, parse_header, tidy_unit
+from ..tables.names import USUAL
 from ..tables.reader import Table, TableOptions, read_table
+from ..tables.unused import unused_columns, warn
 from .entries import Entry, Written
 
 MOST_TERMS = 5000
@@ -17,21 +17,20 @@ _FIGURES = ("value", "u", "U", "half_width", "sensitivity")
 _SYNONYMS = {
     "name": ("name", "component", "term", "source", "quantity"),
     "value": ("value", "estimate"),
-    "u": ("u", "standard_uncertainty"),
-    "U": ("U", "expanded_uncertainty"),
+    "u": ("u", *USUAL["u"]),
+    "U": ("U", *USUAL["U"]),
     "half_width": ("half_width", "halfwidth"),
     "sensitivity": ("sensitivity", "sensitivity_coefficient", "c", "ci", "c_i"),
-    "dof": ("dof", "degrees_of_freedom", "df", "ν", "nu"),
-    "k": ("k", "coverage_factor"),
+    "dof": ("dof", "df", "ν", "nu", *USUAL["dof"]),
+    "k": ("k", *USUAL["k"]),
     **{key: (key,) for key in ("group", "frequency", "unit", "distribution", "type", "reliability")},
 }
-_NOTES = re.compile(r"(note|comment|remark|description|symbol|reference|contribution|share)s?|#|no\.?")
 _AT_FREQUENCY = re.compile(r"(.+?)[ _]*(?:at|@)?[ _]+([0-9.]+ ?[a-z]?hz)", re.IGNORECASE)
 
 
 def _columns(table: Table) -> dict[tuple[str, float | None], str]:
     """The table's name for each thing it gives, with the frequency of a column like `u at 1 kHz`."""
-    meanings = {synonym: key for key, synonyms in _SYNONYMS.items() for synonym in synonyms}
+    meanings = {column_key(synonym): key for key, synonyms in _SYNONYMS.items() for synonym in synonyms}
     title = next(name for name in _SYNONYMS["name"] if table.has(name))
     found: dict[tuple[str, float | None], str] = {("name", None): title}
     for name in table.names:
@@ -42,28 +41,20 @@ def _columns(table: Table) -> dict[tuple[str, float | None], str]:
                 frequency = parse_quantity(f"{number} {tidy_unit(wide[2][len(number) :])}", "Hz")
             except ValueError as error:
                 raise table.error(None, name, str(error)) from None
-        if key is None:
-            _unknown(table, name)
-        elif key != "name" and found.setdefault((key, frequency), name) != name:
+        if key and key != "name" and found.setdefault((key, frequency), name) != name:
             raise table.error(None, name, f'"{found[key, frequency]}" gives the same thing; remove one')
     return found
 
 
-def _unknown(table: Table, name: str) -> None:
-    """A misspelt sensitivity must not quietly become 1."""
-    key = column_key(name)
+def _doubt(header: Header) -> str | None:
+    key = column_key(header.name)
     if key == "divisor":
-        raise table.error(None, name, "give half_width with a distribution, or U with k, and no divisor")
+        return "give half_width with a distribution, or U with k, and no divisor."
     if key == "uncertainty":
-        raise table.error(None, name, 'head it "u" if it is standard, or "U" with a column "k" if expanded')
-    if near := get_close_matches(key, [known for known in _SYNONYMS if len(known) > 2], n=1, cutoff=0.75):
-        raise table.error(None, name, f'unknown column; did you mean "{near[0]}"?')
-    if not _NOTES.fullmatch(key):
-        _warn(table.problem(None, name, "this is not used"))
-
-
-def _warn(text: str) -> None:
-    logging.getLogger("nullpoint").warning("warning: %s", "".join(filter(str.isprintable, text)))
+        return 'head it "u" if it is standard, or "U" with a column "k" if expanded.'
+    if re.search(r"sensitiv|coefficient|^(level|voltage|current|range|freq\.?)$", key):
+        return "this is not used, and could change what a term contributes."
+    return None
 
 
 def read_entries(path: Path, options: TableOptions | None) -> list[Entry]:
@@ -71,6 +62,11 @@ def read_entries(path: Path, options: TableOptions | None) -> list[Entry]:
     if len(table) > MOST_TERMS:
         raise table.error(None, None, f"more than the limit of {MOST_TERMS} rows in a budget")
     columns = _columns(table)
+    for name in columns.values():
+        table.text(name, default="")  # so that what is left over is judged before it is missed
+    lacking = _SYNONYMS.keys() - {key for key, _ in columns}
+    for warning in unused_columns(table, lacking, _doubt, notes=True):
+        warn(warning)
     if not any(key in ("u", "U", "half_width") for key, _ in columns):
         raise table.error(None, None, 'no column "u", "half_width", or "U" with "k"')
 
@@ -97,7 +93,7 @@ def read_entries(path: Path, options: TableOptions | None) -> list[Entry]:
             empty = [row for row, value in enumerate(values.tolist()) if math.isnan(value)]
             if key == "value" and empty and (abs(values) > 0).any():
                 more = f", and so are {len(empty) - 1} more" if len(empty) > 1 else ""
-                _warn(table.problem(empty[0], name, f"this value is missing and taken as 0{more}"))
+                warn(table.problem(empty[0], name, f"this value is missing and taken as 0{more}"))
             cells[key, frequency] = list(map(Written, values.tolist(), units))
     wide = sorted({frequency for _, frequency in cells if frequency is not None})
     if wide and table.has("frequency"):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from .cells import DASHES, Exact, Header, column_key, is_absent, is_unit, parse_header, tidy, tidy_unit
 from .files import Layout, Row, layouts
+from .names import Names, column_keys
 from .options import TableOptions, setting
 
 Wanted = Sequence[str | tuple[str, ...]]  # a tuple is a choice: any one of its names will do
@@ -42,8 +43,8 @@ class _Candidate(NamedTuple):
         return -len(self.missing), self.layout.delimiter != " ", sum(map(bool, self.cells))
 
 
-def _missing(cells: list[str], wanted: Wanted) -> list[str]:
-    keys = {column_key(name) for cell in cells for name in (cell, parse_header(cell).name)}
+def _missing(cells: list[str], wanted: Wanted, others: Names | None) -> list[str]:
+    keys = set[str]().union(*column_keys([parse_header(cell) for cell in cells if cell], others))
     choices = [(entry,) if isinstance(entry, str) else entry for entry in wanted]
     return [
         " or ".join(f'"{name}"' for name in names)
@@ -52,7 +53,7 @@ def _missing(cells: list[str], wanted: Wanted) -> list[str]:
     ]
 
 
-def _candidate(layout: Layout, wanted: Wanted, skip: int) -> _Candidate | None:
+def _candidate(layout: Layout, wanted: Wanted, others: Names | None, skip: int) -> _Candidate | None:
     """The row that is most like the header: it has the names, and of such rows it is the first widest."""
     found: list[_Candidate] = []
     try:
@@ -62,14 +63,18 @@ def _candidate(layout: Layout, wanted: Wanted, skip: int) -> _Candidate | None:
             if figures and found and wanted and not found[-1].missing:
                 break
             if any(names) and (wanted or figures <= sum(map(bool, names)) / 4):
-                found.append(_Candidate(layout, line, names, _missing(names, wanted)))
+                found.append(_Candidate(layout, line, names, _missing(names, wanted, others)))
     except InputError:
         pass  # Quotes may not pair up under a wrong delimiter. Under the right one, the rows report it.
     return max(found, key=lambda each: each.merit, default=None)
 
 
-def _find_header(path: Path, wanted: Wanted, options: TableOptions) -> _Candidate:
-    found = [each for layout in layouts(path, options) if (each := _candidate(layout, wanted, options.skip))]
+def _find_header(path: Path, wanted: Wanted, others: Names | None, options: TableOptions) -> _Candidate:
+    found = [
+        each
+        for layout in layouts(path, options)
+        if (each := _candidate(layout, wanted, others, options.skip))
+    ]
     if not found:
         raise InputError(f"{path}: no table found; it needs a header row with the names of its columns")
     best = max(found, key=lambda each: each.merit)
@@ -113,8 +118,8 @@ def _strip(column: Sequence[str], workbook: bool) -> Sequence[str]:
     return [cell.strip() for cell in column] if re.search(r"\s", joined) else column
 
 
-def read_grid(path: Path, wanted: Wanted, options: TableOptions) -> Grid:
-    header = _find_header(path, wanted, options)
+def read_grid(path: Path, wanted: Wanted, others: Names | None, options: TableOptions) -> Grid:
+    header = _find_header(path, wanted, others, options)
     names = header.cells
     width = max(at for at, name in enumerate(names, 1) if name)
     headers = [parse_header(name) for name in names[:width]]

@@ -42,6 +42,7 @@ class TableOptions(Model):
     encoding: str | None = None
     sheet: str | None = None
     skip: int = Field(default=0, ge=0)  # lines above the header that are not searched for it
+    ignore_columns: list[str] = Field(default_factory=list[str])  # read as if they were not there
 
     @field_validator("timezone")
     @classmethod

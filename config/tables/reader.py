@@ -17,6 +17,7 @@ from ..errors import InputError, suggest
 from ..quantities import convert
 from .cells import (
     DoubtfulMarkError,
+    Header,
     column_key,
     is_absent,
     is_blank,
@@ -28,6 +29,7 @@ from .cells import (
 )
 from .dates import DateError, format_date, parse_date, parse_dates, states_zone
 from .layout import Grid, Wanted, read_grid
+from .names import Names, column_keys
 from .options import TableOptions, setting
 
 __all__ = ["Table", "TableOptions", "format_date", "parse_date", "read_table"]
@@ -38,10 +40,22 @@ _NO = frozenset(["no", "n", "false", "f", "0", "nein", "non", "falsch", "faux"])
 _MOST_PROBLEMS = 10  # shown for one column
 
 
-def read_table(path: Path | str, columns: Wanted = (), options: TableOptions | None = None) -> "Table":
-    """The table whose header row has all of `columns`. A tuple such as ("u", "U") asks for either name."""
+def read_table(
+    path: Path | str, columns: Wanted = (), options: TableOptions | None = None, names: Names | None = None
+) -> "Table":
+    """The table whose header row has all of `columns`. A tuple such as ("u", "U") asks for either name.
+
+    `names` gives a column's other names, like {"frequency": ["f"]}.
+    """
     options = options or TableOptions()
-    return Table(Path(path), read_grid(Path(path), columns, options), options)
+    return Table(Path(path), read_grid(Path(path), columns, names, options), options, names)
+
+
+def coverage_problem(k: float) -> str | None:
+    """Why a number cannot be a coverage factor. Student's t for 95 % is never above 14."""
+    if 50 <= k <= 100:
+        return f"{k:g} is a coverage probability in percent, not a coverage factor; k for 95 % is about 2"
+    return None if 1 <= k < 50 else "a coverage factor lies between 1 and 100, and is usually 2"
 
 
 class Table:
@@ -51,12 +65,15 @@ class Table:
     refused. Pass `math.nan` to see which cells are empty.
     """
 
-    def __init__(self, path: Path, grid: Grid, options: TableOptions) -> None:
-        self.path, self.options, self._grid = path, options, grid
+    def __init__(self, path: Path, grid: Grid, options: TableOptions, names: Names | None = None) -> None:
+        self.path, self.options, self._grid, self._names = path, options, grid, names
         self.lines: Sequence[int] = grid.lines
-        self.names = [header.name for header in grid.headers if header.name]
-        self.headers = [header.text for header in grid.headers if header.name]  # in full, with their units
-        self._keys = [(column_key(header.text), column_key(header.name)) for header in grid.headers]
+        ignored = set(map(column_key, options.ignore_columns))
+        self._read = {at for at, keys in enumerate(column_keys(grid.headers)) if keys & ignored}
+        shown = [Header("", "") if at in self._read else each for at, each in enumerate(grid.headers)]
+        self.names = [header.name for header in shown if header.name]
+        self.headers = [header.text for header in shown if header.name]  # in full, with their units
+        self._keys = column_keys(shown, names)
         self._parsed: dict[int, tuple[Floats, list[str] | None]] = {}
 
     def __len__(self) -> int:
@@ -65,10 +82,30 @@ class Table:
     def has(self, name: str) -> bool:
         return any(column_key(name) in keys for keys in self._keys)
 
+    def take(self, wanted: NDArray[np.bool_]) -> "Table":
+        """The rows where `wanted` is true. What is read of them counts as read of this table too."""
+        rows: list[int] = np.flatnonzero(wanted).tolist()
+        columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in self._grid.columns]
+        grid = self._grid._replace(lines=[self.lines[row] for row in rows], columns=columns)
+        part = Table(self.path, grid, self.options, self._names)
+        part._read = self._read
+        return part
+
+    def unread(self) -> list[Header]:
+        """The columns that hold something, and that nothing has asked for so far."""
+        return [
+            header if header.name else Header(f"#{at + 1}", f"#{at + 1}")
+            for at, header in enumerate(self._grid.headers)
+            if at not in self._read and not all(map(is_absent, self._grid.columns[at]))
+        ]
+
     def problem(self, row: int | None, name: str | None, cause: str) -> str:
         """A message like `a.csv, line 9, column "u": cause`. With no row, a column's place is its header."""
         sheet = self._grid.layout.sheet
         line = self.lines[row] if row is not None else self._grid.header_line if name else None
+        found = [each for each, keys in zip(self._grid.headers, self._keys, strict=True) if name in keys]
+        if name and len(found) == 1 and column_key(found[0].name) != column_key(name):
+            name = found[0].name  # as the file has it
         place = [
             str(self.path),
             f'sheet "{sheet}"' if sheet else "",
@@ -251,12 +288,13 @@ class Table:
         if len(found) > 1:
             both = " and ".join(f'"{self._grid.headers[at].text}"' for at in found)
             raise self.error(None, name, f"there are {len(found)} such columns, {both}; rename all but one")
+        self._read.add(found[0])
         return found[0]
 
     def _refuse_stray_k(self, name: str) -> None:
         """A k with no U to belong to suggests that a U has lost its capital."""
         stated = self._grid.headers[self._index(name)].k
-        stray = self.has("k") and not any(re.match("U(_|$)", key) for _, key in self._keys)
+        stray = self.has("k") and not any(re.match("U(_|$)", key) for keys in self._keys for key in keys)
         if stated not in (None, 1) or (stray and (self.numbers("k", "", default=1.0) != 1).any()):
             raise self.error(
                 None,
@@ -277,7 +315,9 @@ class Table:
             )
         k = self.numbers("k", "", default=math.nan if fallback is None else fallback)
         self.refuse(needed & np.isnan(k), "k", f"{name} needs its coverage factor")
-        self.refuse((k < 1) | (k > 100), "k", "a coverage factor lies between 1 and 100, and is usually 2")
+        for each in np.unique(k[~np.isnan(k)]).tolist():
+            if cause := coverage_problem(each):
+                self.refuse(k == each, "k" if self.has("k") else name, cause)
         if stated is not None:
             self.refuse(k != stated, "k", f"this contradicts k = {stated:g} in the header of {name}")
         return k
