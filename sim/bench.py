@@ -1,6 +1,8 @@
 """One physical bench. Instruments tell it what their terminals do, and ask it what their inputs see."""
 
+import math
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -13,6 +15,7 @@ from ..config.errors import InputError, suggest
 from ..config.setup import Setup
 from ..config.tomlfile import Key, TomlFile
 from .clock import Clock
+from .mishaps import Contacts, GainError, Input
 from .physics.room import Room, RoomTraits
 from .traits import BenchFile, Traits
 
@@ -86,7 +89,11 @@ class Bench:
         self._check_names()
         self.traits: dict[str, Traits] = {}  # each instrument enters its own
         self.drives: dict[tuple[str, int], Drive] = {}  # by source and channel
-        self.routes: dict[str, frozenset[str]] = {}  # by switch: the routes that its relays make
+        self.routes: dict[str, frozenset[str]] = {}  # by switch: the routes that its contacts make
+        self.contacts = defaultdict[str, Contacts](Contacts)  # by switch
+        self.inputs = defaultdict[str, Input](Input)  # by meter or detector
+        self.gain_errors = defaultdict[str, list[GainError]](list)  # by source
+        self._told: dict[tuple[str, int], Drive] = {}
         self.gains: dict[str, float] = {}  # by amplifier, in A/V; 0 in standby
         self.harm: list[str] = []  # burnt converters, joined sources: a good run leaves it empty
         self.observers: list[Callable[[], object]] = []  # called before each change, for a lock-in's filter
@@ -118,10 +125,21 @@ class Bench:
             stream.bit_generator.state = np.random.PCG64([occasion, stream.bit_generator.random_raw()]).state
 
     def drive(self, source: str, drive: Drive, channel: int = 1) -> None:
-        self.change(lambda: self.drives.update({(source, channel): drive}))
+        self._told[source, channel] = drive
+        gain = math.prod(each.factor(drive.amplitude, drive.frequency) for each in self.gain_errors[source])
+        made = drive._replace(amplitude=drive.amplitude * gain)
+        self.change(lambda: self.drives.update({(source, channel): made}))
 
     def route(self, switch: str, made: frozenset[str]) -> None:
-        self.change(lambda: self.routes.update({switch: made}))
+        self.change(lambda: self.routes.update({switch: self.contacts[switch].move(made)}))
+
+    def follow_faults(self, instrument: str) -> None:
+        """A fault of its contacts or its gain has begun or ended."""
+        for (source, channel), drive in list(self._told.items()):
+            if source == instrument:
+                self.drive(source, drive, channel)
+        if instrument in self.routes:
+            self.route(instrument, self.contacts[instrument].told)
 
     def amplify(self, amplifier: str, gain: float) -> None:
         self.change(lambda: self.gains.update({amplifier: gain}))

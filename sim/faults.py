@@ -1,27 +1,31 @@
 """Faults on request: the bench file's [[faults]], and the port at which an instrument suffers them."""
 
 import re
+from bisect import insort
 from collections import deque
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from ..config.errors import InputError, suggest
-from ..config.quantities import Seconds
+from ..config.quantities import Hertz, Ratio, Seconds, VoltsOrAmperes
 from ..config.tomlfile import Model
 from .bench import Bench
 from .clock import VirtualClock
 from .instrument import Instrument
+from .mishaps import GainError
 from .traits import Duration
 
 Kind = Literal[
     "timeout", "late-reply", "split-reply", "garbled", "dropped", "dead", "power-cycle", "swapped",
-    "overload", "trip", "local", "clock-step",
+    "overload", "trip", "local", "clock-step", "stuck", "frozen", "floating", "reversed", "gain",
 ]  # fmt: skip
 Damage = Literal["noise", "start-lost", "end-lost", "spliced"]
 _DAMAGES: tuple[Damage, ...] = ("noise", "start-lost", "end-lost", "spliced")
 _ON_REPLIES = ("timeout", "late-reply", "split-reply", "garbled")
+_MISHAPS = ("stuck", "frozen", "floating", "reversed", "gain")  # which no reply betrays
 
 
 class Fault(Model):
@@ -31,10 +35,14 @@ class Fault(Model):
     message: Annotated[int, Field(ge=1)] | None = None  # as the instrument's nth message arrives
     containing: Annotated[str, Field(min_length=1)] | None = None  # count only messages with this text
     replies: Annotated[int, Field(ge=1, le=100_000)] = 1  # how many in a row are lost, late or garbled
-    lasts: Annotated[Seconds, Field(gt=0)] | None = None  # a reply's delay, or the time spent dead
+    lasts: Annotated[Seconds, Field(gt=0)] | None = None  # a reply's delay, or how long a state lasts
     damage: Damage | None = None  # by default drawn
     serial: str | None = None  # of the instrument that is swapped in
     by: Seconds | None = None  # the step of the UTC clock
+    on: str | None = None  # the route on which contacts stick; by default, wherever they are
+    error: Annotated[Ratio, Field(gt=-1, le=10)] | None = None  # of a source's gain
+    from_frequency: Annotated[Hertz, Field(ge=0)] = 0.0
+    from_setting: VoltsOrAmperes | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -46,12 +54,18 @@ class Fault(Model):
             raise ValueError("name the `instrument`")
         if self.kind == "clock-step" and self.by is None:
             raise ValueError('give the step, like `by = "-1 h"`')
+        if self.kind == "gain" and self.error is None:
+            raise ValueError('give the error, like `error = "13 %"`')
         for key, kinds in {
             "replies": _ON_REPLIES,
-            "lasts": ("late-reply", "split-reply", "dead"),
+            "lasts": ("late-reply", "split-reply", "dead", *_MISHAPS),
             "damage": ("garbled",),
             "serial": ("swapped",),
             "by": ("clock-step",),
+            "on": ("stuck",),
+            "error": ("gain",),
+            "from_frequency": ("gain",),
+            "from_setting": ("gain",),
         }.items():
             if key in self.model_fields_set and self.kind not in kinds:
                 raise ValueError(f"`{key}` belongs only to the kind {' or '.join(kinds)}")
@@ -155,33 +169,53 @@ class Schedule:
     """Strikes each fault when its time or its message has come."""
 
     def __init__(self, bench: Bench, ports: Mapping[str, Port]) -> None:
-        self.clock, self.ports = bench.clock, ports
+        self.clock, self.ports, self._bench = bench.clock, ports, bench
         self.struck: list[Struck] = []
         faults = self._read(bench)
         began = self.clock.now()
-        timed = [(began + fault.after, fault) for fault in faults if fault.after is not None]
-        self._timed = deque(sorted(timed, key=lambda entry: entry[0]))
+        self._timed: list[tuple[float, Callable[[], object]]] = []
+        for fault in faults:
+            if fault.after is not None:
+                self._at(began + fault.after, partial(self.strike, fault))
         for name, port in ports.items():
             if counted := [fault for fault in faults if fault.message and fault.instrument == name]:
                 port.watch = self._counter(counted)
+
+    def _at(self, time: float, action: Callable[[], object]) -> None:
+        insort(self._timed, (time, action), key=lambda entry: entry[0])
         if isinstance(self.clock, VirtualClock):
-            for time, _ in self._timed:
-                self.clock.alarm(time, self.strike_due)
+            self.clock.alarm(time, self.strike_due)
 
     def next_due(self) -> float | None:
         return self._timed[0][0] if self._timed else None
 
     def strike_due(self) -> None:
         while self._timed and self._timed[0][0] <= self.clock.now():
-            self.strike(self._timed.popleft()[1])
+            self._timed.pop(0)[1]()
 
     def strike(self, fault: Fault) -> None:
         effective = True
-        if fault.kind != "clock-step":
+        if fault.kind in _MISHAPS:
+            self._mishap(fault, True)
+            if fault.lasts:
+                self._at(self.clock.now() + fault.lasts, partial(self._mishap, fault, False))
+        elif fault.kind != "clock-step":
             effective = self.ports[fault.instrument or ""].suffer(fault)
         elif isinstance(self.clock, VirtualClock):
             self.clock.epoch += fault.by or 0.0
         self.struck.append(Struck(self.clock.now(), fault, effective))
+
+    def _mishap(self, fault: Fault, begins: bool) -> None:
+        bench, name = self._bench, fault.instrument or ""
+        if fault.kind == "stuck":
+            bench.contacts[name].sticks, bench.contacts[name].sticks_on = begins, fault.on
+        elif fault.kind in ("frozen", "floating", "reversed"):
+            bench.inputs[name].fault = fault.kind if begins else None
+        else:
+            setting = fault.from_setting.value if fault.from_setting else 0.0
+            error = GainError(fault.error or 0.0, fault.from_frequency, setting)
+            (bench.gain_errors[name].append if begins else bench.gain_errors[name].remove)(error)
+        bench.follow_faults(name)
 
     def _counter(self, faults: list[Fault]) -> Callable[[bytes], None]:
         counts = [0] * len(faults)
@@ -208,6 +242,10 @@ class Schedule:
             if fault.instrument is not None and fault.instrument not in self.ports:
                 cause = f"the campaign uses none of this name; {suggest(fault.instrument, self.ports)}"
                 problems.append(bench.file.problem(("faults", index, "instrument"), cause))
+            routes = getattr(bench.setup.station.instruments.get(fault.instrument or ""), "routes", {})
+            if fault.on is not None and fault.on not in routes:
+                cause = f"{fault.instrument} has no such route; {suggest(fault.on, routes)}"
+                problems.append(bench.file.problem(("faults", index, "on"), cause))
             if fault.kind == "clock-step" and not isinstance(self.clock, VirtualClock):
                 cause = "only the virtual clock of `--sim` can be stepped; leave this fault out"
                 problems.append(bench.file.problem(("faults", index, "kind"), cause))

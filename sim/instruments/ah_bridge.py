@@ -139,9 +139,11 @@ class _Bridge(Instrument):
         volts, omega = self.voltage(), 2 * math.pi * self.frequency
         self.bench.physics.advance()
         seen = self.bench.physics.admittance(self.name, self.frequency, volts) / omega
-        seen *= 1 + self.traits.gain_error
+        leads = self.bench.inputs[self.name]
+        seen *= (1 + self.traits.gain_error) * (leads.fault != "floating")
         spread = math.hypot(self.traits.noise * abs(seen), self.traits.noise_floor * 15 / volts)
         seen += complex(*self.random.standard_normal(2).tolist()) * spread / math.sqrt(averaged)
+        seen = leads.shown(seen)
         farads, siemens = seen.imag, seen.real * omega
         for failed, text in (
             (spoil == "excess-noise", "EXCESS NOISE"),

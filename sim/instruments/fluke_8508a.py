@@ -116,7 +116,10 @@ class Fluke8508A(Instrument):
         noise = 5e-8 if self.traits.noise is None else self.traits.noise
         error = (self.traits.offset or 0.0) + noise * math.sqrt(0.1 / seconds) * self.random.standard_normal()
         overload, self._overload = self._overload, False
-        self._latest = lambda: self._text(math.inf if overload else mean() + error)
+        leads, ends = self.bench.inputs[self.name], self._ready
+        self._latest = lambda: self._text(
+            math.inf if overload else leads.shown(leads.sensed(mean(), ends) + error)
+        )
 
     def _text(self, volts: float) -> str:
         full, power, digits = self._range or self._range_for(volts) or _RANGES[-1]

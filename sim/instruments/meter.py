@@ -38,4 +38,5 @@ class MeterInput:
         if self.overload:
             error, self.overload = math.inf, False
         mean = meter.bench.physics.integrate(meter.name, opens, ends)
-        return Conversion(ends, cache(lambda: mean() + error))
+        leads = meter.bench.inputs[meter.name]
+        return Conversion(ends, cache(lambda: leads.shown(leads.sensed(mean(), ends) + error)))

@@ -100,10 +100,12 @@ class _LockIn(Instrument):
         output = self._follow() + self.filter.noise(self.clock.now())
         self.status |= self._suffering | self.overloads(self._input, output)
         self._suffering = 0
-        return output
+        return self.bench.inputs[self.name].shown(output)
 
     def _follow(self) -> complex:
         signal = self.bench.physics.detector(self.name) if self.values["HARM"] == 1 else 0j
+        leads = self.bench.inputs[self.name]
+        signal = 0j if leads.fault == "floating" else leads.sensed(signal, self.clock.now())  # ac is not held
         if self.values["PHAS"]:
             signal *= cmath.rect(1, -math.radians(self.values["PHAS"]))
         self._input = signal + self.traits.offset * (1 + 1j)

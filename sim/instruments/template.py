@@ -104,18 +104,18 @@ class Template(Instrument):
 
     def _switch(self, box: SwitchTemplate, command: re.Match[str]) -> None:
         self._history.append(command[0])
-        history, made = list(self._history), self.bench.routes[self.name]
+        history, made = list(self._history), self.bench.contacts[self.name].told
         if history[-len(box.open) :] == box.open:
             made = frozenset[str]()
         for route, commands in box.routes.items():
             if history[-len(commands) :] == commands:
                 made = frozenset({route}) if box.changeover else made | {route}
-        if made != self.bench.routes[self.name]:
+        if made != self.bench.contacts[self.name].told:
             self.bench.route(self.name, made)
 
     def _route(self, box: SwitchTemplate, _: re.Match[str]) -> str:
         assert box.readback
-        replies = [box.readback.routes[route] for route in sorted(self.bench.routes[self.name])]
+        replies = [box.readback.routes[route] for route in sorted(self.bench.contacts[self.name].told)]
         return "+".join(replies) or box.readback.open
 
     def _divide(self, command: re.Match[str]) -> None:
