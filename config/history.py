@@ -12,13 +12,14 @@ from .errors import InputError
 from .export_marks import export_marks
 from .quantities import convert, format_quantity
 from .tables.cells import column_key, is_unit, ratio_of
+from .tables.dates import TIME_COLUMNS, is_unix
 from .tables.reader import Table, TableOptions, read_table
 
 Floats = NDArray[np.float64]
 # What a result may depend on, and the unit that each is held in.
 CONDITIONS = {"temperature": "°C", "pressure": "hPa", "frequency": "Hz", "voltage": "V", "current": "A"}
 _IDENTITIES = ("standard", "point", "sequence")  # results that differ in one are not of one quantity
-_DATES = ("date", "date_time", "date/time", "datetime", "timestamp", "time")
+_LONGEST_GAP = 6 * 3600.0  # seconds between two readings of the room, beyond which its course is unknown
 _NOMINAL = 5e-3  # relative: 1592 Hz and 1591.55 Hz are one frequency
 
 
@@ -62,15 +63,33 @@ class History:
         )
 
 
-def _conditions(table: Table, needed: Sequence[str]) -> dict[str, Floats]:
-    """The room is read only for a correction, so that a column that is not used cannot stop a fit."""
+def at_readings(times: Floats, logged: Floats, values: Floats) -> Floats:
+    """A condition that was `logged` at other times, along straight lines. NaN in a gap of its log."""
+    known = np.flatnonzero(~np.isnan(values) & ~np.isnan(logged))
+    known = known[np.argsort(logged[known], kind="stable")]
+    logged, values = logged[known], values[known]
+    if len(distinct := np.unique(logged)) < 2:
+        return np.where(np.isin(times, logged), values[0] if len(values) else math.nan, math.nan)
+    usual = min(float(np.median(np.diff(distinct))), _LONGEST_GAP)
+    before = logged[(np.searchsorted(logged, times, "right") - 1).clip(min=0)]
+    after = logged[np.searchsorted(logged, times).clip(max=len(logged) - 1)]
+    near = (logged[0] - usual <= times) & (times <= logged[-1] + usual)
+    bridged = after - before <= min(5 * usual, _LONGEST_GAP)
+    return np.where(near & bridged, np.interp(times, logged, values), math.nan)
+
+
+def _conditions(table: Table, needed: Sequence[str], column: str) -> dict[str, Floats]:
+    """A column that is not used cannot stop a fit: the room is read only for a correction, and the others
+    need no unit to show a mixture."""
     found: dict[str, Floats] = {}
     for name, unit in CONDITIONS.items():
-        if table.has(name) and (name in needed or name not in ("temperature", "pressure")):
-            found[name] = table.numbers(name, unit, default=math.nan)
-    if table.has("level"):
+        unused = name not in needed and name in ("temperature", "pressure", column_key(column))
+        if table.has(name) and not unused:
+            found[name] = table.numbers(name, unit, default=math.nan, assume=None if name in needed else unit)
+    if table.has("level") and column_key(column) != "level":
         name = "current" if table.unit("level").endswith("A") else "voltage"
-        found[name] = table.numbers("level", CONDITIONS[name], default=math.nan)
+        assume = None if {"voltage", "current"} & set(needed) else "V"
+        found[name] = table.numbers("level", CONDITIONS[name], default=math.nan, assume=assume)
     if "pressure" in found:
         odd = (found["pressure"] < 300) | (found["pressure"] > 2000)
         table.refuse(odd, "pressure", "this is no air pressure (300 to 2000 hPa); check its unit")
@@ -79,11 +98,11 @@ def _conditions(table: Table, needed: Sequence[str]) -> dict[str, Floats]:
 
 def _is_elapsed(table: Table) -> bool:
     """Whether the column is like "time (s)", which is enough for an Allan deviation."""
-    return is_unit(table.unit_in_header("time"))
+    return table.has("time") and is_unit(table.unit_in_header("time"))
 
 
 def _times(table: Table) -> Floats:
-    name = next((name for name in _DATES if table.has(name)), None)
+    name = next((name for name in TIME_COLUMNS if table.has(name)), None)
     if name is None:
         return np.full(len(table), math.nan)
     if name == "time" and _is_elapsed(table):
@@ -98,17 +117,30 @@ def read_history(
     *,
     column: str = "value",
     conditions: Sequence[str] = (),
+    chosen: Sequence[str] = (),
     labels: Sequence[str] = (),
     dated: bool = True,
 ) -> History:
-    """From a table of date and value. Rows with no value are left out, with a warning."""
-    table = read_table(path, [_DATES, column] if dated else [column], options)
+    """From a table of date and value. Rows with no value are left out, with a warning.
+
+    `conditions` are those that are corrected for, and `chosen` those that results are chosen by. A table that
+    has conditions to correct for may lack dates; its times are then NaN.
+    """
+    table = read_table(path, [TIME_COLUMNS, column] if dated and not conditions else [column], options)
     unit = table.unit(column)
     values, times = table.numbers(column, unit, default=math.nan), _times(table)
-    if dated and not any(map(table.has, _DATES[:-1])) and _is_elapsed(table):
-        raise table.error(None, "time", 'a drift fit needs dates, in a column "date"')
-    if dated or not np.isnan(times).all():
+    if (dated and not conditions) or not np.isnan(times).all():
         table.refuse(np.isnan(times) & ~np.isnan(values), None, "this row has a value but no date")
+    found, expected = _conditions(table, [*conditions, *chosen], column), np.zeros(len(table), dtype=bool)
+    for name in found.keys() & {"temperature", "pressure"}:
+        if (apart := np.isnan(values) & ~np.isnan(found[name])).any():  # a log that reads the room in turn
+            found[name] = np.where(np.isnan(found[name]), at_readings(times, times, found[name]), found[name])
+            expected |= apart
+    elapsed = not any(map(table.has, TIME_COLUMNS[:-1])) and _is_elapsed(table)
+    if dated and elapsed and not all(map(is_unix, times[~np.isnan(times)].tolist())):
+        if not conditions:
+            raise table.error(None, "time", 'a drift fit needs dates, in a column "date"')
+        times = np.full(len(table), math.nan)
     own = "u" if table.has("u") or table.has("U") else "u_A"
     history = History(
         unit,
@@ -118,7 +150,7 @@ def read_history(
         table.uncertainty(unit, own, default=math.nan, assume=unit),
         table.uncertainty(unit, "u_B", default=0.0, assume=unit, zero=True),
         dof := table.numbers("dof", "", default=math.inf, infinite=True),
-        _conditions(table, conditions),
+        found,
         {column_key(name): table.text(name, default="") for name in (*_IDENTITIES, *labels)},
     )
     simulated, warnings = export_marks(table)
@@ -131,8 +163,8 @@ def read_history(
     for name in labels:
         if not table.has(name):
             table.text(name)  # raises, with a suggestion
-    if empty := int(np.isnan(values).sum()):
-        first = history.places[int(np.argmax(np.isnan(values)))]
+    if empty := int((np.isnan(values) & ~expected).sum()):
+        first = history.places[int(np.argmax(np.isnan(values) & ~expected))]
         more = f", and so are {empty - 1} more" if empty > 1 else ""
         history = replace(
             history, warnings=[*warnings, f"{first}: this row has no value and is left out{more}"]

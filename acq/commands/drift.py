@@ -14,7 +14,7 @@ from . import table_flags as tables
 if TYPE_CHECKING:
     from ...analysis.documents.document import Block
     from ...analysis.drift.fit import Drift
-    from ...config.history import History
+    from ...config.history import Floats, History
 
 T = TypeVar("T")
 Text = str | None
@@ -27,7 +27,9 @@ def command(
     frequency: Annotated[Text, Option(help='Choose the results at one frequency, like "1 kHz".')] = None,
     level: Annotated[Text, Option(help="Choose the results at one voltage or current.")] = None,
     where: Annotated[list[str] | None, Option(help="Choose by any column, like lab=PTB.")] = None,
-    column: Annotated[str, Option(help="The column of values in a table or an imported log.")] = "value",
+    column: Annotated[
+        str, Option(help="The column of values in a table or log; #2 is the second.")
+    ] = "value",
     weighted: Annotated[
         bool | None, Option("--weighted/--unweighted", help="[default: weighted, if the results have a u]")
     ] = None,
@@ -100,7 +102,7 @@ def command(
         if fits:
             influences = {name: parse_influence(name, *flags, history) for name, flags in corrected.items()}
             drift = fit_drift(
-                history.times,
+                _dates(history, at),
                 history.values,
                 history.u if _is_weighted(history, weighted, birge) else None,
                 dof=history.dof,
@@ -114,8 +116,8 @@ def command(
                 steps=[parse_step(each, unit, options) for each in step or []],
                 influences=influences,
             )
-            time = float(history.times[-1]) if time is None else time
-            warnings += filter(None, [*drift.warnings, drift.extrapolation(time)])
+            time = float(drift.times[-1]) if time is None else time
+            warnings += filter(None, [*drift.warnings, drift.extrapolation(time) if drift.dated else None])
             blocks += drift_blocks(drift, time, unit, influences)
             appendix += results_blocks(drift, history.values, unit)
             output |= _as_json(drift, time, unit)
@@ -176,6 +178,17 @@ def _nominal(frequency: Text, level: Text) -> dict[str, float]:
     return nominal
 
 
+def _dates(history: "History", at: Text) -> "Floats | None":
+    """None for a table with no dates, which can still give coefficients."""
+    import numpy as np
+
+    undated = np.isnan(history.times)
+    if undated.any() and (at is not None or not undated.all()):
+        place = history.places[int(np.argmax(undated))]
+        raise InputError(f'{place}: no date; a drift fit, and --at, need a column "date"')
+    return None if undated.any() else history.times
+
+
 def _is_weighted(history: "History", wanted: bool | None, birge: bool) -> bool:
     import numpy as np
 
@@ -224,14 +237,14 @@ def _as_json(drift: "Drift", time: float, unit: str) -> Mapping[str, object]:
     prediction, slope, fit = drift.at(time), drift.slope(time), drift.fit
     k = coverage_factor(prediction.dof)
     return {
-        "at": format_date(time),
+        "at": format_date(time) if drift.dated else None,
         "value": prediction.value,
         "u": prediction.u,
         "dof": prediction.dof,
         "k": k,
         "U": k * prediction.u,
-        "slope": slope.value,
-        "u_slope": slope.u,
+        "slope": slope.value if drift.dated else None,
+        "u_slope": slope.u if drift.dated else None,
         "weighted": fit.weighted,
         "chi2": fit.chi2 if fit.weighted else None,
         "birge": fit.s if fit.weighted else None,

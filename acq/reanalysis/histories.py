@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...analysis.drift.fit import Influence, Step
-from ...analysis.records import GOOD, Floats
+from ...analysis.records import GOOD
 from ...analysis.results import Result, subject_of
 from ...analysis.uncertainty.uncertain import Uncertain
 from ...config.budget.entries import per_unit
@@ -18,6 +18,7 @@ from ...config.errors import InputError
 from ...config.history import (
     CONDITIONS,
     History,
+    at_readings,
     join_histories,
     read_history,
     refuse_mixtures,
@@ -80,11 +81,8 @@ def _from_log(path: Path, column: str) -> History:
     times, warnings = readings.time[good], [f"{path}: {warning}" for warning in record.warnings]
     if flagged := int((own & ~good).sum()):
         warnings.append(f"{path}: overloaded readings are left out ({flagged})")
-    conditions: dict[str, Floats] = {}
-    if len(room.time):
-        rows = np.searchsorted(room.time, times).clip(max=len(room.time) - 1)
-        for name, values in (("temperature", room.temperature), ("pressure", room.pressure / 100)):
-            conditions[name] = np.where(room.time[rows] == times, values[rows], math.nan)
+    logged = {"temperature": room.temperature, "pressure": room.pressure / 100} if len(room.time) else {}
+    conditions = {name: at_readings(times, room.time, values) for name, values in logged.items()}
     return History(
         "" if unit == "1" else unit,
         [f"{path}, reading {row + 1}" for row in np.flatnonzero(good).tolist()],
@@ -146,7 +144,15 @@ def load_history(
         else:
             needed = [name for name in labels if name != "standard"]
             parts.append(
-                read_history(path, options, column=column, conditions=corrected, labels=needed, dated=dated)
+                read_history(
+                    path,
+                    options,
+                    column=column,
+                    conditions=corrected,
+                    chosen=list(nominal),
+                    labels=needed,
+                    dated=dated,
+                )
             )
     source = describe(files)
     chosen = [kept for part in parts if len(kept := select(part, labels, nominal))]
@@ -235,7 +241,8 @@ def parse_influence(name: str, coefficient: str, reference: str | None, history:
     if np.isnan(conditions).any():
         place = history.places[int(np.argmax(np.isnan(conditions)))]
         raise InputError(
-            f'{place}: no {name}, which its coefficient needs; a table has it as "{name} ({unit})"'
+            f'{place}: no {name}, which its coefficient needs; a table has it as "{name} ({unit})", '
+            "and a gap in its log is not bridged"
         )
     if (reference := reference or _REFERENCES.get(name)) is None:
         raise InputError(f"--{name}-coefficient needs --reference-{name}, the {name} to correct to")

@@ -85,6 +85,10 @@ class Drift:
     _known_steps: Sequence[tuple[float, Uncertain]] = field(repr=False)
     _offset: Uncertain = field(repr=False)
 
+    @property
+    def dated(self) -> bool:
+        return self._curve.degree > 0
+
     def at(self, time: float) -> Uncertain:
         """The value at a time, in UTC seconds. A single result would scatter about it."""
         self._refuse_before_settling(time)
@@ -172,7 +176,7 @@ def _series(items: ArrayLike, count: int, name: str) -> Floats:
 
 
 def fit_drift(
-    times: ArrayLike,
+    times: ArrayLike | None,
     values: ArrayLike,
     u: ArrayLike | None = None,
     *,
@@ -189,9 +193,15 @@ def fit_drift(
 
     With `u`, independent and of `dof` degrees of freedom, the fit is weighted and its uncertainty follows
     from u; `birge` enlarges it if the scatter is larger. Without, it follows from the scatter.
+    With no `times`, the value is taken as steady, and only its `influences` are fitted.
     """
     count = np.size(values)
-    t, y = _series(times, count, "time"), _series(values, count, "value")
+    if times is None and (quadratic or settling or time_constant or steps):
+        raise ValueError("a quadratic, a settling or a step needs the dates of the results")
+    t, y = (
+        _series(np.zeros(count) if times is None else times, count, "time"),
+        _series(values, count, "value"),
+    )
     spread = None if u is None else _series(u, count, "uncertainty")
     if not count or (spread is not None and (spread <= 0).any()):
         raise ValueError(
@@ -217,7 +227,7 @@ def fit_drift(
     shape = (
         float(t.mean()),
         float(t.min()),
-        1 + quadratic,
+        0 if times is None else 1 + quadratic,
         [each.time for each in steps if each.size is None],
     )
     curve, others = _Curve(*shape), list(fitted.values())
@@ -249,6 +259,8 @@ def fit_drift(
     if curve.time_constant is not None:
         found_constant = curve.time_constant * (Uncertain(1.0) if time_constant else 1 + terms[linear + 1])
     warnings = check_fit(t, design, fit, spread, enlarged)
+    if times is None:
+        warnings.append("These results have no dates, so any drift among them passes into the coefficients.")
     if found_constant is not None and found_constant.u > found_constant.value / 2:
         warnings.append(
             "The time constant is poorly fixed, so the uncertainty is only rough; better to state it."

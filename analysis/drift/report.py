@@ -31,8 +31,8 @@ def _dates(seconds: Floats) -> Any:
 
 def _parameters(drift: Drift, at: float, unit: str, influences: Mapping[str, Influence]) -> Table:
     rows: list[tuple[str, str, Uncertain | None]] = [
-        ("Value at that date", unit, drift.at(at)),
-        ("Slope at that date", f"{unit} per year", drift.slope(at)),
+        ("Value at that date" if drift.dated else "Value", unit, drift.at(at)),
+        ("Slope at that date", f"{unit} per year", drift.slope(at) if drift.dated else None),
         ("Quadratic term", f"{unit} per year²", drift.curvature),
         ("Settling, at the first result", unit, drift.settling),
         ("Time constant", "days", None if drift.time_constant is None else drift.time_constant / DAY),
@@ -102,10 +102,14 @@ def drift_blocks(drift: Drift, at: float, unit: str, influences: Mapping[str, In
         method = f"weighted; χ² = {fit.chi2:.3g} for {fit.dof} dof, p = {fit.p:.2g}, Birge ratio {fit.s:.2f}"
     else:
         method = "weighted"
+    when = format_date(at) if drift.dated else "the reference conditions"
     facts = [
-        (f"Value ± U at {format_date(at)}", format_result(prediction.value, k * prediction.u, unit)),
+        (f"Value ± U at {when}", format_result(prediction.value, k * prediction.u, unit)),
         ("Coverage", f"95.45 %, with k = {k:.2f} for {format_dof(prediction.dof)} degrees of freedom"),
-        ("Results", f"{len(drift.times)}, from {span}"),
+        (
+            "Results",
+            f"{len(drift.times)}, from {span}" if drift.dated else f"{len(drift.times)}, with no dates",
+        ),
         ("Fit", method),
     ]
     for name, each in influences.items():
@@ -115,7 +119,7 @@ def drift_blocks(drift: Drift, at: float, unit: str, influences: Mapping[str, In
     parts = [[name, format_uncertainty(u)] for name, u in prediction.contributions().items() if u]
     if len(parts) > 1:
         blocks.append(Table(["Source", _headed("u", unit)], parts, "Uncertainty of the prediction"))
-    return [*blocks, _plot(drift, at, unit)]
+    return [*blocks, _plot(drift, at, unit)] if drift.dated else blocks
 
 
 def results_blocks(drift: Drift, values: Floats, unit: str) -> list[Block]:
@@ -129,7 +133,10 @@ def results_blocks(drift: Drift, values: Floats, unit: str) -> list[Block]:
     }
     order: list[int] = np.argsort(drift.times, kind="stable").tolist()
     rows = [
-        [format_date(drift.times[row]), *(format_value(each[row], u[row]) for each in shown.values())]
+        [
+            format_date(drift.times[row]) if drift.dated else "none",
+            *(format_value(each[row], u[row]) for each in shown.values()),
+        ]
         for row in order
     ]
     return [Heading("Results"), Table(["Date (UTC)", *(_headed(name, unit) for name in shown)], rows)]

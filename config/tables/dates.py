@@ -3,14 +3,22 @@
 import calendar
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
+from itertools import pairwise
+from statistics import median
 
 from .cells import DASHES, is_absent, tidy
 from .options import TableOptions, setting, time_zone
 
+# What a column of times is called. The last may also be the time of day, or an elapsed time.
+TIME_COLUMNS = (
+    *("date", "date_time", "date/time", "datetime", "timestamp", "time_stamp"),
+    *("unix_time", "unix_timestamp", "unixtime", "epoch", "time"),
+)
 _DAY = 86400.0
+_BARE = re.compile(r"[-+]?[0-9]+(?:[.,][0-9]*)?(?:[eE][-+]?[0-9]{1,2})?")
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (wall-clock time is counted from it before its zone is applied)
 _HYPHENS = str.maketrans(dict.fromkeys(DASHES, "-"))
 _TIME = re.compile(
@@ -23,6 +31,9 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORE
 # Not the calendar module's names, which follow the computer's language.
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:end]: month for month, name in enumerate(_NAMES.split(), 1) for end in (3, 4, 9)}
+_MONTH_TO_HOUR = "(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])([01][0-9]|2[0-3])"
+_PACKED = {"%Y%m%d%H": f"(19|20)..{_MONTH_TO_HOUR}", "%y%m%d%H%M": f"..{_MONTH_TO_HOUR}[0-5][0-9]"}
+_POINTED = ["dmy", "ymd"]
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -54,8 +65,10 @@ def _readings(text: str, stated: str | None) -> dict[str, float]:
         else:
             found = {"dmy": _midnight(c, int(b), int(a)), "mdy": _midnight(c, int(a), int(b))}
             found["ymd"] = _midnight(a, int(b), int(c)) if len(c) <= 2 else None
-            if order := stated or ("dmy" if mark == "." else None):  # with points, the day comes first
+            if order := stated or ("dmy" if mark == "." and len(c) == 4 else None):
                 found = {"": found[order]}
+            elif mark == ".":  # nobody writes points with the month first, but loggers do with the year
+                del found["mdy"]
     elif parts := re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text):
         found[""] = _midnight(parts[1], int(parts[2]), int(parts[3]))
     elif parts := re.fullmatch(r"([0-9]{4})[-/]([0-9]{1,2})-?", text):
@@ -103,12 +116,72 @@ def _split(cell: str) -> tuple[str, float, str]:
     return day, clock, zone or ""
 
 
+def is_unix(seconds: float) -> bool:
+    """From 2001 to 2039. LabVIEW's seconds since 1904 lie above that."""
+    return 1e9 <= seconds < 2.2e9
+
+
+def _unix(cell: str) -> float | None:
+    """The seconds of a cell that can be taken for Unix seconds or milliseconds."""
+    if len(cell) < 5 or not _BARE.fullmatch(cell):
+        return None
+    number = float(cell.replace(",", "."))
+    return next(filter(is_unix, (number, number / 1000)), None)
+
+
+def _unix_times(cells: Sequence[str], stated: bool) -> list[float]:
+    given = {row: cell for row, cell in enumerate(cells) if not is_absent(cell)}
+    times = [math.nan] * len(cells)
+    for row, cell in given.items():
+        seconds = _unix(cell)
+        if seconds is None and stated and _BARE.fullmatch(cell):
+            seconds = float(cell.replace(",", "."))
+        if seconds is None or abs(seconds) > 7e9:
+            raise DateError(row, f'"{cell[:60]}" is not in Unix seconds, as this column is')
+        times[row] = seconds
+    for layout, digits in _PACKED.items():
+        if not stated and all(re.fullmatch(digits, cell) for cell in given.values()):
+            row, mend = min(given), setting("date_format", "unix", layout)
+            raise DateError(row, f'"{cells[row]}" could be Unix seconds, or a date and a time of day; {mend}')
+    return times
+
+
 def states_zone(cell: str) -> bool:
+    if _unix(cell):
+        return True
     found = _TIME.fullmatch(tidy(cell).translate(_HYPHENS)[:100])
     return bool(found and found[6])
 
 
-def _days(first_rows: dict[str, int], stated: str | None) -> dict[str, float]:
+def _shown_by_rows(
+    readings: Mapping[str, Mapping[str, float]], rows: Sequence[tuple[str, float]]
+) -> list[str]:
+    """Whether dates like 21.04.08 have the day or the year first, by how the rows follow each other.
+
+    Each row is a date and its time of day. Gives both orders if the rows do not tell.
+    """
+    within = [abs(b[1] - a[1]) for a, b in pairwise(rows) if a[0] == b[0] and a[1] != b[1]]
+    usual = min(median(within), _DAY / 4) if within else 0.0
+    runs_on: list[str] = []  # through midnight, at the log's own pace
+    in_order: list[str] = []
+    span: dict[str, float] = {}
+    for order in _POINTED:
+        starts = {text: each.get("", each.get(order, 0.0)) for text, each in readings.items()}
+        steps = [starts[b[0]] + b[1] - starts[a[0]] - a[1] for a, b in pairwise(rows) if a[0] != b[0]]
+        runs_on += [order] * any(abs(step) <= 2 * usual for step in steps if usual)
+        in_order += [order] * (len({step > 0 for step in steps}) == 1 and len(readings) >= 3)
+        span[order] = max(starts.values()) - min(starts.values())
+    if len(runs_on) == 1:
+        return runs_on
+    # Dates that were sorted as text, day first, are in order too when read year first, but then span decades.
+    if in_order == ["dmy"] or (in_order == ["ymd"] and span["ymd"] < span["dmy"] / 4):
+        return in_order
+    return _POINTED
+
+
+def _days(
+    first_rows: dict[str, int], rows: Sequence[tuple[str, float]], stated: str | None
+) -> dict[str, float]:
     """Each date's seconds, in the one order of day and month that fits the whole column."""
     readings = {text: _readings(text, stated) for text in first_rows}
     orders = list(_ORDERS)
@@ -117,6 +190,11 @@ def _days(first_rows: dict[str, int], stated: str | None) -> dict[str, float]:
             # Not converted: it counts from 1900 in some workbooks, and from 1904 in others.
             cause = f'"{text}" looks like a spreadsheet\'s day number; format the column as dates'
             raise DateError(first_rows[text], cause)
+        if not meanings and _BARE.fullmatch(text):
+            raise DateError(
+                first_rows[text],
+                f'"{text}" is not a date; write it like 2017-03-02, or head elapsed times like "time (s)"',
+            )
         if not meanings:
             how = f" with the {_ORDERS[stated]}" if stated and _NUMERIC.fullmatch(text) else ""
             raise DateError(first_rows[text], f'"{text[:60]}" is not a date{how}; write it like 2017-03-02')
@@ -124,6 +202,8 @@ def _days(first_rows: dict[str, int], stated: str | None) -> dict[str, float]:
             raise DateError(
                 first_rows[text], f'"{text}" has day and month in another order than the dates above it'
             )
+    if orders == _POINTED and all("." in text for text, each in readings.items() if "" not in each):
+        orders = _shown_by_rows(readings, rows)
     for text, meanings in readings.items():
         if "" not in meanings and len({meanings[order] for order in orders}) > 1:
             ways = " or ".join(_ORDERS[order] for order in orders)
@@ -144,6 +224,9 @@ def _formatted(cell: str, layout: str) -> tuple[float, str]:
 
 def parse_dates(cells: Sequence[str], options: TableOptions, zone: str = "") -> list[float]:
     """UTC seconds, and NaN for an empty cell. `zone` is the header's. Raises DateError."""
+    first = next((cell for cell in cells if not is_absent(cell)), "")
+    if options.date_format == "unix" or (not options.date_format and _unix(first)):
+        return _unix_times(cells, options.date_format == "unix")
     wall = [math.nan] * len(cells)  # what the clock on the wall showed
     days, zones = [""] * len(cells), [""] * len(cells)
     first_rows: dict[str, int] = {}
@@ -159,7 +242,7 @@ def parse_dates(cells: Sequence[str], options: TableOptions, zone: str = "") -> 
             _zone(zones[row] or zone or "UTC")
         except ValueError as error:
             raise DateError(row, str(error)) from None
-    starts = _days(first_rows, options.date_order)
+    starts = _days(first_rows, [row for row in zip(days, wall, strict=True) if row[0]], options.date_order)
     wall = [clock + starts.get(day, 0.0) for day, clock in zip(days, wall, strict=True)]
     return _to_utc(cells, wall, [own or zone or options.timezone or "UTC" for own in zones])
 
@@ -205,6 +288,8 @@ def parse_date(text: str, options: TableOptions | None = None) -> float:
     if is_absent(text.strip()):
         raise ValueError(f'"{text}" is not a date; write it like 2017-03-02')
     plain = (options or TableOptions()).model_copy(update={"date_format": None})
+    if plain.date_order is None and re.match(r"[0-9]{1,2}\. ?[0-9]{1,2}\.", text.strip()):
+        plain = plain.model_copy(update={"date_order": "dmy"})  # as people type it; only loggers do otherwise
     return parse_dates([text.strip()], plain)[0]
 
 
