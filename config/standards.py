@@ -30,6 +30,18 @@ class Standard(Model):
     certificate: str | None = None  # a table, relative to the station file
     range: str | None = None  # the one in use, where its certificate has several
     due: Annotated[date, Field(strict=False)] | None = None  # when the certificate runs out
+    # The certificate holds on this date, and `drift` runs from then.
+    calibrated: Annotated[date, Field(strict=False)] | None = None
+    drift: PerYear | None = None
+    u_drift: Annotated[PerYear, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _drift_is_whole(self) -> Self:
+        if (self.drift, self.u_drift) != (None, None) and None in (self.drift, self.u_drift, self.calibrated):
+            raise ValueError(
+                "a drift needs all of drift, u_drift, and calibrated, the date that it runs from"
+            )
+        return self
 
 
 class ThermalConverter(Standard):
@@ -69,20 +81,9 @@ class Leads(Model):
 
 
 class Impedance(Standard):
-    """An arm of a bridge. Its certificate holds on `calibrated`, and `drift` runs from then."""
+    """An arm of a bridge."""
 
     leads: Leads | None = None
-    calibrated: Annotated[date, Field(strict=False)] | None = None
-    drift: PerYear | None = None
-    u_drift: Annotated[PerYear, Field(ge=0)] | None = None
-
-    @model_validator(mode="after")
-    def _drift_is_whole(self) -> Self:
-        if (self.drift, self.u_drift) != (None, None) and None in (self.drift, self.u_drift, self.calibrated):
-            raise ValueError(
-                "a drift needs all of drift, u_drift, and calibrated, the date that it runs from"
-            )
-        return self
 
 
 class Capacitance(Impedance):

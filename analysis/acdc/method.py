@@ -6,20 +6,18 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from ...config.acdc.measure import FREQUENCY_TOLERANCE, AcDcMeasure, Known
 from ...config.acdc.points import cycle_of
-from ...config.budget.files import Budget
 from ...config.errors import InputError
 from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
 from ..documents.document import Block
+from ..inputs import Inputs
 from ..records import Record
-from ..results import Component, Determination, Findings, Result
-from ..uncertainty.budget import budget_terms
+from ..results import Determination, Findings, Result
 from ..uncertainty.uncertain import Uncertain, total
 from .cycles import tail_leak
 from .fast.difference import fast_differences
@@ -48,8 +46,9 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         assert isinstance(measure, AcDcMeasure)
         measured = (fast_differences if measure.fast else measure_differences)(record, index, measure, recipe)
         parts.append((index, measure, measured))
-        results += _results(record, index, measure, measured)
-        warnings += measured.warnings
+        inputs = Inputs(record.setup, recipe)
+        results += _results(record, index, measure, measured, inputs)
+        warnings += [*measured.warnings, *inputs.warnings]
         warnings += (f"{measure.test.name} at {text}" for text in _cautions(record, index, measure, measured))
         warnings += _lopsided(measure, measured)
 
@@ -63,63 +62,19 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
     return Findings(results, warnings, describe)
 
 
-@cache
-def _shared_error(label: str, content: str, dof: float) -> Uncertain:
-    """One input for all that rests on the same document, at every frequency and in every archive."""
-    return Uncertain(0.0, 1.0, dof, label)
-
-
-class Inputs:
-    """Makes uncertain inputs, and remembers each one's type and degrees of freedom for the budget's lines."""
-
-    def __init__(self) -> None:
-        self.kinds: dict[str, tuple[float, str]] = {}
-
-    def measured(self, label: str, value: float, u: float, dof: float) -> Uncertain:
-        if math.isnan(u):
-            return Uncertain(value)
-        self.kinds[label] = (dof, "A")
-        return Uncertain(value, u, dof, label)
-
-    def stated(self, label: str, document: str, value: float, u: float, dof: float) -> Uncertain:
-        self.kinds[label] = (dof, "B")
-        return value + u * _shared_error(label, document, dof)
-
-    def budget(self, budget: Budget | None, frequency: float, unit: str) -> Uncertain:
-        """The sum of a budget's terms, in `unit`."""
-        if budget is None:
-            return Uncertain(0.0)
-        for term in budget.terms:
-            self.kinds.setdefault(term.label, (term.dof or math.inf, term.type))
-        try:
-            return total(budget_terms(budget, frequency, unit))
-        except ValueError as error:
-            raise InputError(str(error)) from None
-
-    def components(self, quantity: Uncertain) -> list[Component]:
-        return [
-            Component(name, u, *self.kinds[name])
-            for name, u in quantity.contributions().items()
-            if name and u
-        ]
-
-
-def certified_factor(
-    record: Record, measure: AcDcMeasure, known: Known, frequency: float, inputs: Inputs
-) -> Uncertain:
-    """1 + δ of a certified standard."""
-    certificate = record.setup.certificates.get(known.name)
+def certified_factor(measure: AcDcMeasure, known: Known, frequency: float, utc: float, inputs: Inputs) -> Uncertain:
+    """1 + δ of a certified standard, at a time in UTC seconds."""
+    certificate = inputs.setup.certificates.get(known.name)
     if certificate is None:
         raise InputError(f"{known.name} has no certificate; name one in a recipe")
     try:
-        value, u, dof = measure.certified(known, certificate, record.setup.station, frequency)
+        certified = measure.certified(known, certificate, inputs.setup.station, frequency)
     except ValueError as error:
         raise InputError(f"{known.name}: {error}") from None
-    return inputs.stated(f"Certificate of {known.name}", certificate.model_dump_json(), 1 + value, u, dof)
+    return 1 + inputs.certificate(known.name, certified, frequency) + inputs.drift(known.name, utc)
 
 
-def _results(record: Record, index: int, measure: AcDcMeasure, measured: Measured) -> Iterator[Result]:
-    inputs = Inputs()
+def _results(record: Record, index: int, measure: AcDcMeasure, measured: Measured, inputs: Inputs) -> Iterator[Result]:
     exponents = [
         inputs.measured(f"Exponent of {arm.standard}", 0.0, each.u, each.dof)
         for arm, each in zip(measure.arms, measured.exponents, strict=False)
@@ -145,13 +100,13 @@ def _results(record: Record, index: int, measure: AcDcMeasure, measured: Measure
         # Test against reference; the reference's certificate then refers that to dc.
         ratio, reference = logarithm.exp(), Uncertain(1.0)
         for known in measure.known():
-            factor = certified_factor(record, measure, known, frequency, inputs) ** known.sign
+            factor = certified_factor(measure, known, frequency, point.time, inputs) ** known.sign
             ratio, reference = (ratio * factor, reference) if known.across_shunt else (ratio, factor)
         tee = Uncertain(0.0)
         if measure.tee:
             tee = inputs.stated("Tee", repr(measure.tee), measure.tee.correction, measure.tee.u, math.inf)
             tee *= (frequency / measure.tee.frequency) ** 2
-        budget = inputs.budget(record.setup.budget_of(measure), frequency, measure.unit)
+        budget = inputs.terms(record.setup.budget_of(measure), frequency, measure.unit)
         quantity = (ratio * reference - 1 + tee) * MICRO + budget
         extras: dict[str, float | str | None] = {
             "difference": ((ratio.value - 1) * reference.value + tee.value) * MICRO,

@@ -11,9 +11,10 @@ from ...config.errors import InputError
 from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
 from ..acdc.cycles import Exponent
-from ..acdc.method import MICRO, Inputs, Unrepeated, on_scale, point_cautions
+from ..acdc.method import MICRO, Unrepeated, on_scale, point_cautions
 from ..acdc.points import Difference, StepMeans, differences, step_means
 from ..documents.document import Block, Heading, Paragraph
+from ..inputs import Inputs, certificate_key
 from ..records import Record
 from ..results import Findings, Result
 from ..uncertainty.uncertain import Uncertain, total
@@ -33,8 +34,10 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
     if noise := _step_noise(record, means, exponents):
         lengths = {note.data["number"]: len(note.data["steps"]) for note in notes}
         points = [_with_noise(point, noise, lengths) if point.count == 1 else point for point in points]
-    results = list(_results(record, index, measure, points))
+    inputs = Inputs(record.setup, recipe)
+    results = list(_results(record, index, measure, points, inputs))
     warnings = [f"{measure.test.standard} at {text}" for point in points for text in point_cautions(point)]
+    warnings += inputs.warnings
     return Findings(results, warnings, lambda: _describe(measure, results, order, noise is not None))
 
 
@@ -56,9 +59,8 @@ def _with_noise(point: Difference, noise: tuple[float, float], lengths: dict[int
 
 
 def _results(
-    record: Record, index: int, measure: ImportedSteps, points: Sequence[Difference]
+    record: Record, index: int, measure: ImportedSteps, points: Sequence[Difference], inputs: Inputs
 ) -> Iterator[Result]:
-    inputs = Inputs()
     name = measure.reference.standard
     certificate = record.setup.certificates.get(name)
     exponents = [
@@ -66,22 +68,24 @@ def _results(
         for arm in measure.arms
     ]
 
-    def certified(frequency: float, label: str) -> Uncertain:
+    def certified(frequency: float, apart: str = "") -> Uncertain:
         if not (certificate and frequency):
             return Uncertain(1.0)
         try:
-            value, u, dof = measure.certified(certificate, frequency)
+            stated = measure.certified(certificate, frequency)
         except ValueError as error:
             raise InputError(f"{name}: {error}") from None
-        return inputs.stated(label, certificate.model_dump_json(), 1 + value, u, dof)
+        if apart:
+            return inputs.stated(apart, certificate_key(name, certificate), 1 + stated.value, *stated[1:])
+        return 1 + inputs.certificate(name, stated, frequency)
 
     for point in (each for each in points if each.count):
         logarithm = inputs.measured("Repeatability", point.value, point.u, point.dof)
         ratio = (logarithm + total(a * b for a, b in zip(exponents, point.sensitivities, strict=True))).exp()
         # Two inputs, since a certificate does not say how far its errors at two frequencies cancel.
-        reference = certified(point.frequency, f"Certificate of {name}")
+        reference = certified(point.frequency)
         reference /= certified(point.base, f"Certificate of {name} at the reference frequency")
-        budget = inputs.budget(record.setup.budget_of(measure), point.frequency, measure.unit)
+        budget = inputs.terms(record.setup.budget_of(measure), point.frequency, measure.unit)
         quantity, gain = (ratio * reference - 1) * MICRO + budget, ratio.value * reference.value * MICRO
         extras: dict[str, float | str | None] = {"difference": (ratio.value - 1) * reference.value * MICRO}
         if certificate is None:

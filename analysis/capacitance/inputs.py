@@ -2,28 +2,22 @@
 
 import cmath
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from datetime import UTC, datetime, time
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from ...config.capacitance.keys import certified, impedance_of, nominal_of
-from ...config.certificate import Certified
 from ...config.errors import InputError
 from ...config.measure import Measure
-from ...config.recipe import Recipe
-from ...config.setup import Setup
 from ...config.standards import CalculableCapacitor, Capacitance, Leads, QuantumHall, Resistor
+from .. import inputs
 from ..records import GOOD, Floats, Record
 from ..results import Component
-from ..uncertainty.budget import budget_terms
-from ..uncertainty.uncertain import Uncertain, total
+from ..uncertainty.uncertain import Uncertain
 
 UNIT, PER_UNIT = "µF/F", 1e6
-_YEAR = 365.25 * 86400
 
 
 class Known(NamedTuple):
@@ -75,28 +69,8 @@ def lead_effect(leads: Leads, admittance: complex, omega: float) -> complex:
     return -cmath.log((1 + z1 * y1) * (1 + z2 * y2) + series_part)
 
 
-@lru_cache(maxsize=4096)
-def _shared_error(identity: Hashable, label: str, dof: float) -> Uncertain:
-    return Uncertain(0.0, 1.0, dof, label)
-
-
-class Inputs:
-    """Makes the input quantities of one analysis, as plain ratios, and remembers each one's kind."""
-
-    def __init__(self, setup: Setup, recipe: Recipe) -> None:
-        self.setup, self.recipe = setup, recipe
-        self.warnings: list[str] = []
-        self._kinds: dict[str, tuple[float, str]] = {}
-
-    def own(self, label: str, u: float, dof: float = math.inf, type: str = "B") -> Uncertain:
-        """An error that nothing else shares. Take a result's `components` before its label is used again."""
-        self._kinds[label] = (dof, type)
-        return Uncertain(0.0, u, dof, label)
-
-    def shared(self, label: str, identity: Hashable, u: float, dof: float = math.inf) -> Uncertain:
-        """An error that is the same wherever its label and identity are, in other archives too."""
-        self._kinds[label] = (dof, "B")
-        return _shared_error((self.setup.station.name, identity), label, dof) * u
+class Inputs(inputs.Inputs):
+    """With what only an impedance has."""
 
     def known(self, volts: Mapping[str, float], frequency: float, utc: float) -> Known:
         """Of one standard, or the mean of a group, each at its voltage.
@@ -105,14 +79,18 @@ class Inputs:
         """
         names, title = tuple(volts), ", ".join(volts)
         values = [self._certified(name, frequency, volts[name]) for name in names]
+        drifts = [self.drift(name, utc) for name in names]
         texts = tuple(self._source_of(name) for name in names)
-        label = f"{'Certificate' if names[0] in self.setup.certificates else 'Value'} of {title}"
-        u, dof = fmean(each.u for each in values), min(each.dof for each in values)
-        drifts = [self._drift(name, utc) for name in names]
         # The geometric mean, since a bridge's equations hold for logarithms.
-        logs = [math.log1p(each.value + drift) for each, (drift, _) in zip(values, drifts, strict=True)]
-        deviation = self.shared(label, texts, u, dof) + math.expm1(fmean(logs))
-        deviation += self.shared(f"Drift of {title}", texts, fmean(u for _, u in drifts))
+        logs = [math.log1p(each.value + drift.value) for each, drift in zip(values, drifts, strict=True)]
+        deviation = Uncertain(math.expm1(fmean(logs)))
+        source = "Certificate" if names[0] in self.setup.certificates else "Value"
+        for label, errors in ((f"{source} of {title}", values), (f"Drift of {title}", drifts)):
+            if len(names) == 1:
+                deviation += errors[0] - errors[0].value
+            else:
+                u, dof = fmean(each.u for each in errors), min(each.dof for each in errors)
+                deviation += self.shared(label, texts, u, dof)
         losses = [loss for name in names if (loss := self._loss(name, frequency))]
         if len(losses) < len(names):
             return Known(deviation, None)
@@ -135,51 +113,27 @@ class Inputs:
 
     def budget(self, measure: Measure, frequency: float) -> Uncertain:
         """In UNIT."""
-        if (budget := self.setup.budget_of(measure)) is None:
-            return Uncertain(0.0)
-        self._kinds |= {term.label: (term.dof or math.inf, term.type) for term in budget.terms}
-        try:
-            return total(budget_terms(budget, frequency, UNIT))
-        except ValueError as error:
-            raise InputError(f"the budget {budget.title}: {error}") from None
-
-    def components(self, quantity: Uncertain) -> list[Component]:
-        """Without those that have cancelled."""
-        least = quantity.u * 1e-6
-        return [
-            Component(name, u, *self._kinds[name])
-            for name, u in quantity.contributions().items()
-            if u > least
-        ]
+        return self.terms(self.setup.budget_of(measure), frequency, UNIT)
 
     def _source_of(self, name: str) -> str:
-        return (self.setup.certificates.get(name) or self.setup.station.standards[name]).model_dump_json()
+        if certificate := self.setup.certificates.get(name):
+            return inputs.certificate_key(name, certificate)
+        return self.setup.station.standards[name].model_dump_json(exclude_defaults=True)
 
-    def _certified(self, name: str, frequency: float, volts: float) -> Certified:
+    def _certified(self, name: str, frequency: float, volts: float) -> Uncertain:
         standard = self.setup.station.standards[name]
         if name not in self.setup.certificates:
             if isinstance(standard, QuantumHall):
-                return Certified(standard.deviation, 0.0, math.inf)
+                return Uncertain(standard.deviation)
             if isinstance(standard, CalculableCapacitor):
-                return Certified(standard.deviation, standard.u_travel / standard.travel, math.inf)
+                u = standard.u_travel / standard.travel
+                return self.shared(f"Value of {name}", self._source_of(name), u) + standard.deviation
             raise InputError(f"{name} has no certificate; give one in a recipe")
         try:
-            return certified(self.setup.station, name, self.setup.certificates[name], frequency, volts)
+            stated = certified(self.setup.station, name, self.setup.certificates[name], frequency, volts)
         except ValueError as error:
             raise InputError(f"{error}; give a certificate that fits in a recipe") from None
-
-    def _drift(self, name: str, utc: float) -> tuple[float, float]:
-        standard = impedance_of(self.setup.station, name)
-        if standard.calibrated is None or standard.drift is None or standard.u_drift is None:
-            return 0.0, 0.0
-        if name in self.recipe.certificates:
-            self.warnings.append(
-                f"the recipe's certificate of {name} is taken to hold on the day of the measurement, "
-                "so the drift that the station gives is not applied"
-            )
-            return 0.0, 0.0
-        years = (utc - datetime.combine(standard.calibrated, time(), UTC).timestamp()) / _YEAR
-        return standard.drift * years, standard.u_drift * abs(years)
+        return self.certificate(name, stated, frequency)
 
     def _loss(self, name: str, frequency: float) -> tuple[float, float] | None:
         standard, omega = self.setup.station.standards[name], math.tau * frequency

@@ -10,8 +10,9 @@ from ...config.certificate import Certificate
 from ...config.errors import InputError
 from ...config.recipe import Recipe
 from ...config.setup import Setup
-from ..acdc.method import MICRO, Inputs, certified_factor
+from ..acdc.method import MICRO, certified_factor
 from ..evaluate import evaluate
+from ..inputs import Inputs
 from ..records import Record
 from ..results import Result
 
@@ -58,7 +59,7 @@ def gather(records: Iterable[tuple[str, Record]], recipe: Recipe | None = None) 
         for result in evaluation.results:
             measure = setup.campaign.measure[result.measure]
             if isinstance(measure, AcDcMeasure) and math.isfinite(result.value):
-                found.results.append(_relative(record, measure, result))
+                found.results.append(_relative(Inputs(setup, replace(recipe, certificates=newer)), measure, result))
                 for key, fact in _identities(record, measure):
                     if (first := facts.setdefault(key, (fact, name)))[0] != fact:
                         raise InputError(
@@ -111,11 +112,11 @@ def _identities(record: Record, measure: AcDcMeasure) -> Iterator[tuple[tuple[st
             yield (arm.name, "converter"), f"{arm.standard} counted in" if paired else "taken out"
 
 
-def _relative(record: Record, measure: AcDcMeasure, result: Result) -> Result:
+def _relative(inputs: Inputs, measure: AcDcMeasure, result: Result) -> Result:
     ratio = 1 + result.quantity / MICRO
     for known in measure.known():
         if not known.across_shunt:  # the very input that the result was multiplied by, so it cancels
-            ratio /= certified_factor(record, measure, known, result.frequency, Inputs())
+            ratio /= certified_factor(measure, known, result.frequency, result.time, inputs)
     if ratio.value <= 0:
         raise InputError(f"{result.standard} differs from {result.reference} by 100 % or more")
     return replace(

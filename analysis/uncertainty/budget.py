@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...config.budget.model import Budget, Term
+from ...config.coverage import COVERAGE
 from ...config.quantities import convert, format_quantity
 from ...config.tables.cells import ratio_of
-from ..documents.rounding import decimal_places
-from .propagation import Input, uncertain_inputs
-from .uncertain import COVERAGE, Uncertain, coverage_factor, total
+from ..documents.rounding import decimal_places, format_uncertainty
+from .propagation import Input, correlated_sets
+from .serial import serial_correlation
+from .shared import correlate_keys, key_of, shared_input
+from .uncertain import Uncertain, coverage_factor, total
 
 if TYPE_CHECKING:
     from .sampling import Sampled
@@ -94,16 +97,44 @@ def _standard_inputs(budget: Budget) -> tuple[dict[str, Input], dict[tuple[str, 
     return inputs, {(each.first, each.second): each.r for each in budget.correlations}
 
 
-@cache
-def _shared_errors(budget_json: str) -> dict[str, Uncertain]:
-    # Keyed by content, so that the copies of one budget in several archives are the same inputs too.
-    return uncertain_inputs(*_standard_inputs(Budget.model_validate_json(budget_json)))
+@lru_cache(maxsize=64)
+def _shared_errors(budget_json: str, laboratory: str | None) -> dict[str, Uncertain]:
+    """A term is known by its own figures, so that it stays the same input when another term is revised."""
+    budget = Budget.model_validate_json(budget_json)
+    inputs, correlations = _standard_inputs(budget)
+    sizes = {
+        term.label: [f"{each.frequency or 0:.9g} {each.u * each.sensitivity:.9g}" for each in term.estimates]
+        for term in budget.terms
+    }
+    keys: dict[str, str] = {}
+    for names, matrix in correlated_sets(inputs, correlations):
+        whole = key_of(laboratory, budget.title, [(name, sizes[name]) for name in names], matrix.tolist())
+        keys |= {name: key_of("term", name, whole) for name in names}
+    for (first, second), r in correlations.items():
+        if r:
+            correlate_keys(keys[first], keys[second], r)
+    return {label: shared_input(keys[label], label, each.dof) for label, each in inputs.items()}
 
 
-def budget_terms(budget: Budget, frequency: float | None, unit: str) -> list[Uncertain]:
+def budget_warnings(budget: Budget) -> list[str]:
+    warnings: list[str] = []
+    for term in budget.terms:
+        if term.readings and (found := serial_correlation(term.readings)).suspect:
+            u = term.estimates[0].u * math.sqrt(found.count / found.effective)
+            warnings.append(
+                f'successive readings of "{term.label}" are correlated (r = {found.r:.2f}), so its u is too '
+                f"small: the {found.count} are worth about {found.effective:.1f} independent ones, which "
+                f"would give u = {format_uncertainty(u)} {term.unit}".strip()
+            )
+    return warnings
+
+
+def budget_terms(
+    budget: Budget, frequency: float | None, unit: str, laboratory: str | None = None
+) -> list[Uncertain]:
     """What each term adds to a result in `unit` ("" is a plain ratio), labelled with the term's name.
 
-    A term is the same input at every call, so results that share a budget are correlated through it.
+    A term is the same input at every call, so one laboratory's results are correlated through it.
     Raises ValueError if the budget does not cover the frequency, or its unit does not fit.
     """
     if not budget.unit:
@@ -111,7 +142,7 @@ def budget_terms(budget: Budget, frequency: float | None, unit: str) -> list[Unc
     if ratio_of(budget.unit) and ratio_of(unit) and ratio_of(budget.unit) != ratio_of(unit):
         raise ValueError(f"the budget is in {budget.unit}, but the result is in {unit}")
     factor = convert(1.0, budget.unit, unit)
-    errors = _shared_errors(budget.model_dump_json())
+    errors = _shared_errors(budget.model_dump_json(), laboratory)
     figures = {term.label: _figures(term, frequency) for term in budget.terms}
     return [
         errors[label] * (each.sensitivity * each.u * factor) + each.correction * factor
@@ -129,7 +160,7 @@ def evaluate_budget(
         coverage, k = budget.coverage, budget.k
     if k is not None and not 1 <= k <= 100:
         raise ValueError(f"a coverage factor lies between 1 and 100, not {k:g}")
-    errors = uncertain_inputs(*_standard_inputs(budget))
+    errors = _shared_errors(budget.model_dump_json(), None)
     rows = [(term, _figures(term, frequency)) for term in budget.terms]
     sizes = {term.label: each.sensitivity * each.u for term, each in rows}
     numbers = {term.label: errors[term.label] * sizes[term.label] + each.correction for term, each in rows}

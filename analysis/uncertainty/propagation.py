@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...config.budget.model import DIVISORS, Distribution
 from ...config.errors import suggest
-from .uncertain import Uncertain, check_correlation, correlated
+from .uncertain import Uncertain, check_correlation, correlate, correlated, linkable
 
 Correlations = Mapping[tuple[str, str], float]
 # Called with the inputs by name. It returns one output, which is then named "y", or a dict of them.
@@ -92,16 +92,20 @@ def correlated_sets(
 
 
 def uncertain_inputs(inputs: Mapping[str, Input], correlations: Correlations) -> dict[str, Uncertain]:
-    """Welch-Satterthwaite is for independent terms, so a correlated set is one, of its members' least dof."""
+    """Correlated inputs that all have the same dof are taken to be from one sample, as by `from_readings`."""
     numbers: dict[str, Uncertain] = {}
     for names, matrix in correlated_sets(inputs, correlations):
         members = [inputs[name] for name in names]
         if len(members) == 1:
-            numbers[names[0]] = Uncertain(members[0].value, members[0].u, members[0].dof, names[0])
-            continue
-        u = np.array([each.u for each in members])
-        dof = min(each.dof for each in members)
-        made = correlated([each.value for each in members], matrix * np.outer(u, u), dof, names)
+            made = [Uncertain(members[0].value, members[0].u, members[0].dof, names[0])]
+        elif len({each.dof for each in members}) == 1:
+            u = np.array([each.u for each in members])
+            made = correlated([each.value for each in members], matrix * np.outer(u, u), members[0].dof, names)
+        else:
+            errors = [linkable(1.0, inputs[name].dof, name) for name in names]
+            for i, j in np.argwhere(np.triu(matrix, 1)).tolist():
+                correlate(errors[i], errors[j], float(matrix[i, j]))
+            made = [error * each.u + each.value for error, each in zip(errors, members, strict=True)]
         numbers.update(zip(names, made, strict=True))
     return {name: numbers[name] for name in inputs}
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ...config.budget.model import DIVISORS
+from ...config.coverage import COVERAGE
 from .propagation import Correlations, Input, MeasurementModel, correlated_sets, named_outputs
-from .uncertain import COVERAGE
 
 Floats = NDArray[np.float64]
 TRIALS = 1_000_000

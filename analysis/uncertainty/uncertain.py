@@ -1,21 +1,33 @@
 """Uncertain numbers: the one typed door to GTC. An input that is used twice stays correlated with itself."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-COVERAGE = 0.9545  # k = 2 for a normal distribution
+from ...config.coverage import COVERAGE
+
 _ROUNDING = 1e-9  # how far arithmetic alone can push a correlation matrix past what is possible
 
 
 @cache
 def _gtc() -> Any:
     return import_module("GTC")  # takes a second to load, and `coverage_factor` does not need it
+
+
+class Source(Protocol):
+    """One input, as GTC holds it. Only one that is not `independent` has the last two."""
+
+    label: str
+    df: float
+    uid: tuple[int, int]
+    independent: bool
+    correlation: dict[tuple[int, int], float]
+    ensemble: set[tuple[int, int]]  # the inputs that came from the same sample or fit
 
 
 class Uncertain:
@@ -56,20 +68,36 @@ class Uncertain:
 
     @property
     def dof(self) -> float:
-        """Effective degrees of freedom, by Welch-Satterthwaite. A correlated set counts as one term."""
-        if self.u == 0:
+        """Effective degrees of freedom, by Welch-Satterthwaite. Inputs from one sample count as one term.
+
+        Other correlated inputs each weigh by their share of the variance, with half of each covariance, and
+        their estimates of u are taken to be correlated by r². So a slight correlation changes little.
+        """
+        if (variance := self.covariance(self)) <= 0:
             return math.inf
-        # GTC adds terms in the order in which their inputs were made, so its last digits would vary.
-        variance, number = self.covariance(self), self._number
-        terms = [(u * u / variance) ** 2 / leaf.df for leaf, u in number._u_components.iteritems()]
-        if len(number._d_components):
-            lib, none = _gtc().lib, _gtc().vector.Vector
-            joint = lib.welch_satterthwaite(lib.UncertainReal(0.0, none(), number._d_components, none()))
-            terms.append((joint.cv / variance) ** 2 / joint.df if joint.cv else 0.0)
-        return 1 / math.fsum(terms) if any(terms) else math.inf
+        parts = self.parts()
+        sizes = {source.uid: u for source, u in parts.items()}
+        samples: dict[int, list[float]] = {}
+        apart: dict[tuple[int, int], float] = {}
+        finite = [source for source, u in parts.items() if u and source.df < math.inf]
+        for source in finite:
+            weight = parts[source] * _with(source, sizes) / variance / math.sqrt(source.df)
+            if source.independent or not source.ensemble:
+                apart[source.uid] = weight
+            else:
+                samples.setdefault(id(source.ensemble), []).append(weight)
+        terms = [math.fsum(each) ** 2 for each in samples.values()]
+        terms += [apart[each.uid] * _with(each, apart, 2) for each in finite if each.uid in apart]
+        spread = math.fsum(terms)  # exact, so that the order in which inputs were made does not show
+        return max(1 / spread, min(each.df for each in finite)) if spread > 0 else math.inf
+
+    def parts(self) -> dict[Source, float]:
+        """Each input's contribution, with its sign."""
+        return dict([*self._number._u_components.iteritems(), *self._number._d_components.iteritems()])
 
     def covariance(self, other: "Uncertain") -> float:
-        return float(_gtc().lib.std_covariance_real(self._number, other._number))
+        sizes = {source.uid: u for source, u in other.parts().items()}
+        return math.fsum(u * _with(source, sizes) for source, u in self.parts().items())
 
     def correlation(self, other: "Uncertain") -> float:
         scale = self.u * other.u
@@ -77,15 +105,15 @@ class Uncertain:
 
     def contributions(self) -> dict[str, float]:
         """The standard uncertainty due to each label, largest first. Inputs of one label are combined."""
-        variances: dict[str, float] = {}
-        for leaf, u in self._number._u_components.iteritems():
-            variances[leaf.label] = variances.get(leaf.label, 0.0) + u * u
-        dependent = list(self._number._d_components.iteritems())
-        for leaf, u in dependent:
-            alike = (v * leaf.correlation.get(to.uid, 0.0) for to, v in dependent if to.label == leaf.label)
-            variances[leaf.label] = variances.get(leaf.label, 0.0) + u * math.fsum(alike)
-        ranked = sorted(variances.items(), key=lambda item: -item[1])
-        return {label: math.sqrt(max(variance, 0.0)) for label, variance in ranked}
+        return {label: part.u for label, part in self.by_label().items()}
+
+    def by_label(self) -> "dict[str, Uncertain]":
+        """The error due to each label, largest first."""
+        groups: dict[str, dict[Source, float]] = {}
+        for source, u in self.parts().items():
+            groups.setdefault(source.label, {})[source] = u
+        errors = {label: from_parts(0.0, parts) for label, parts in groups.items()}
+        return dict(sorted(errors.items(), key=lambda item: (-item[1].u, item[0] or "")))
 
     def __repr__(self) -> str:
         return f"Uncertain({self.value!r}, u={self.u!r}, dof={self.dof!r})"
@@ -173,6 +201,37 @@ class Uncertain:
         return (self * self + other * other).sqrt()
 
 
+def _with(source: Source, sizes: Mapping[tuple[int, int], float], power: int = 1) -> float:
+    """The sum of the sizes, each times its input's correlation with this one."""
+    if source.independent or len(source.correlation) == 1:
+        return sizes.get(source.uid, 0.0)
+    return math.fsum(r**power * sizes.get(uid, 0.0) for uid, r in list(source.correlation.items()))
+
+
+def from_parts(value: float, parts: Mapping[Source, float]) -> Uncertain:
+    """The number whose `parts` these are."""
+    vector, ordered = _gtc().vector.Vector, sorted(parts, key=lambda source: source.uid)
+    apart, linked = ([each for each in ordered if each.independent is kind] for kind in (True, False))
+    vectors = (vector(index=sources, value=[parts[each] for each in sources]) for sources in (apart, linked))
+    number = _gtc().lib.UncertainReal(float(value), *vectors, vector())
+    return Uncertain._wrap(number)  # pyright: ignore[reportPrivateUsage]
+
+
+def linkable(u: float, dof: float, label: str, sample: Uncertain | None = None) -> Uncertain:
+    """A new error that `correlate` accepts. With a `sample`, an input made by `correlated`, it joins that."""
+    _check(0.0, u, dof, label)
+    number = _gtc().ureal(0.0, float(u), float(dof), label=label, independent=False)
+    if sample is not None:
+        _gtc().lib.append_real_ensemble(sample.ureal, number)
+    return Uncertain._wrap(number)  # pyright: ignore[reportPrivateUsage]
+
+
+def correlate(first: Uncertain, second: Uncertain, r: float) -> None:
+    """Two inputs made by `linkable`. GTC itself refuses this where their degrees of freedom are finite."""
+    (one,), (other,) = first.parts(), second.parts()
+    one.correlation[other.uid] = other.correlation[one.uid] = r
+
+
 def _check(value: float, u: float, dof: float, label: str) -> None:
     name = f"{label}: " if label else ""
     if not math.isfinite(value):
@@ -234,12 +293,35 @@ def correlated(
     return [Uncertain._wrap(number) for number in numbers]  # pyright: ignore[reportPrivateUsage]
 
 
+def _loadings(numbers: Sequence[Uncertain]) -> tuple[list[Source], NDArray[np.float64]]:
+    """Every input, and its contribution to each number: a row for a number, and a column for an input."""
+    parts = [each.parts() for each in numbers]
+    columns = {source: at for at, source in enumerate(dict.fromkeys(s for each in parts for s in each))}
+    matrix = np.zeros((len(numbers), len(columns)))
+    for row, each in enumerate(parts):
+        matrix[row, [columns[source] for source in each]] = list(each.values())
+    return list(columns), matrix
+
+
+def linear(gains: ArrayLike, numbers: Sequence[Uncertain]) -> list[Uncertain]:
+    """gains @ numbers, a number for each row, at the cost of one product of matrices."""
+    matrix, (sources, loadings) = np.asarray(gains, dtype=float), _loadings(numbers)
+    values: list[float] = (matrix @ np.array([each.value for each in numbers])).tolist()
+    return [
+        from_parts(value, {sources[at]: float(row[at]) for at in np.flatnonzero(row).tolist()})
+        for value, row in zip(values, matrix @ loadings, strict=True)
+    ]
+
+
 def covariance_matrix(numbers: Sequence[Uncertain]) -> NDArray[np.float64]:
-    matrix = np.zeros((len(numbers), len(numbers)))
-    for i, number in enumerate(numbers):
-        for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = number.covariance(numbers[j])
-    return matrix
+    sources, loadings = _loadings(numbers)
+    columns, mixed = {source.uid: at for at, source in enumerate(sources)}, loadings.copy()
+    for at, source in enumerate(sources):
+        if not source.independent and len(source.correlation) > 1:
+            known = {columns[uid]: r for uid, r in list(source.correlation.items()) if uid in columns}
+            mixed[:, at] = loadings[:, list(known)] @ np.array(list(known.values()))
+    matrix = mixed @ loadings.T
+    return (matrix + matrix.T) / 2
 
 
 def coverage_factor(dof: float, coverage: float = COVERAGE) -> float:

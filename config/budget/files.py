@@ -119,7 +119,7 @@ def _load(path: Path, options: TableOptions | None, seen: set[Path], depth: int)
     unit = tidy_unit(file.unit) if file.unit is not None else result_unit(entries)
     if file.unit is None and not unit and parts:
         unit = parts[0].unit
-    terms = build_terms(entries, unit)
+    terms = _with_readings(build_terms(entries, unit), file)
     correlations: list[Correlation] = []
     for at, (include, part) in enumerate(zip(file.include, parts, strict=True)):
         name = tidy(include.name) or part.title
@@ -139,6 +139,16 @@ def _load(path: Path, options: TableOptions | None, seen: set[Path], depth: int)
     return Budget(
         title=title, unit=unit, terms=terms, correlations=correlations, coverage=file.coverage, k=file.k
     )
+
+
+def _with_readings(terms: list[Term], file: _File) -> list[Term]:
+    readings = {
+        (tidy(term.group).casefold(), tidy(term.name).casefold()): [number for number, _ in term.readings]
+        for term in file.term
+        if isinstance(term.readings, list)
+    }
+    found = (readings.get((" / ".join(term.group).casefold(), term.name.casefold())) for term in terms)
+    return [term.model_copy(update={"readings": each}) for term, each in zip(terms, found, strict=True)]
 
 
 def _check_terms(toml: TomlFile, terms: list[Term]) -> None:

@@ -33,6 +33,7 @@ class Term(Model):
     distribution: Distribution = "normal"
     dof: float | None = None  # None is infinite, which JSON cannot hold
     estimates: list[Estimate] = Field(min_length=1)  # by rising frequency
+    readings: list[float] | None = None  # in the order taken, if value and u came from them
 
     @property
     def label(self) -> str:
