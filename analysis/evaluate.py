@@ -13,6 +13,7 @@ from ..config.recipe import Recipe
 from .point_states import Ledger
 from .records import UNREADABLE, Record
 from .results import Evaluation, Findings, Result
+from .scatter import serial_warnings, with_between_days
 
 # A built-in sequence's is the function `analyse` of its folder's method.py.
 # Given the indices of all its measures at once, so that they can share inputs. The record's setup already
@@ -48,7 +49,12 @@ def evaluate(
     results = [_with_room(result, record) for found in findings for result in found.results]
     results.sort(key=lambda result: result.measure)
     warnings += [warning for found in findings for warning in found.warnings]
-    warnings += _overdue(record, recipe, results) + _room_warnings(record, results)
+    warnings += [
+        *serial_warnings(results),
+        *_overdue(record, recipe, results),
+        *_room_warnings(record, results),
+    ]
+    results = [with_between_days(result, recipe.between_days) for result in results]
     return Evaluation(record.status, record.simulated, results, list(dict.fromkeys(warnings)), findings)
 
 

@@ -34,7 +34,8 @@ def certificate_error(name: str, certificate: Certificate, certified: Certified)
     u, dof, carried = certified.u, certified.dof, Uncertain(0.0)
     if row and row.shared:
         carried = shared_error(row.shared)
-        u, dof = remainder(u, dof, carried)
+        rest, dof = remainder(u, dof, carried)
+        u = max(rest, 1e-6 * u)  # a trace, by which `components` finds the certificate's sensitivity
     return carried + shared_input(certificate_key(name, certificate), CERTIFICATE + name, dof) * u
 
 
@@ -49,6 +50,7 @@ class Inputs:
         self.setup, self.recipe = setup, recipe
         self.warnings: list[str] = []
         self._kinds: dict[str, tuple[float, str]] = {}
+        self._carried: dict[str, Uncertain] = {}  # the errors of certificates that name their inputs
 
     def own(self, label: str, u: float, dof: float = math.inf, type: str = "B") -> Uncertain:
         """An error that nothing else shares. Take a result's `components` before its label is used again."""
@@ -77,7 +79,10 @@ class Inputs:
                 "write the table again with `nullpoint ladder --certificates`, or give `nullpoint ladder` "
                 "the earlier archives and this one together"
             )
-        return certificate_error(name, certificate, certified) + certified.value
+        error = certificate_error(name, certificate, certified)
+        if any(row.shared for row in certified.rows):
+            self._carried[CERTIFICATE + name] = error
+        return error + certified.value
 
     def rate(self, name: str) -> Uncertain | None:
         """A standard's stated drift in a year. Each calibration has its own estimate of that."""
@@ -121,13 +126,23 @@ class Inputs:
             raise InputError(f"the budget {budget.title}: {error}") from None
 
     def components(self, quantity: Uncertain) -> list[Component]:
-        """Without those that have cancelled."""
-        least = quantity.u * 1e-6
-        return [
-            Component(name, u, *self._kinds.get(name, (part.dof, "B")))
+        """Without those that have cancelled. A certificate is one line, whatever inputs it names."""
+        least, lines = quantity.u * 1e-6, list[Component]()
+        for label, error in self._carried.items():
+            trace = next(((source, u) for source, u in error.parts().items() if source.label == label), None)
+            whole = error * (quantity.parts().get(trace[0], 0.0) / trace[1] if trace else 0.0)
+            # Terms that cancel the certificate's cannot be shown as a line of their own.
+            if whole.u > least and (crossed := 2 * whole.covariance(quantity - whole)) >= -(least**2):
+                common = Component(
+                    f"{label}, correlated with other terms", abs(crossed) ** 0.5, math.inf, "B"
+                )
+                lines += [Component(label, whole.u, whole.dof, "B"), common]
+                quantity -= whole
+        lines += [
+            Component(name, part.u, *self._kinds.get(name, (part.dof, "B")))
             for name, part in quantity.by_label().items()
-            if name and (u := part.u) > least
         ]
+        return sorted((each for each in lines if each.name and each.u > least), key=lambda each: -each.u)
 
     def _warn_of_gap(self, name: str, certified: Certified, frequency: float) -> None:
         known: Sequence[float] = sorted({row.frequency for row in certified.rows})

@@ -10,7 +10,7 @@ from pydantic import Field, StringConstraints
 from .budget.files import Budget, load_budget
 from .certificate import Certificate, load_certificate
 from .errors import InputError
-from .quantities import Seconds
+from .quantities import Ratio, Seconds
 from .tables.reader import TableOptions
 from .tomlfile import Model, TomlFile
 
@@ -22,6 +22,13 @@ class Exclusion(Model):
     reason: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 
+class BetweenDays(Model):
+    """The standard deviation from day to day beyond the scatter within a run, from a check standard."""
+
+    s: Annotated[Ratio, Field(gt=0, lt=0.01)]
+    dof: Annotated[float, Field(ge=1)] | None = None
+
+
 class _RecipeFile(Model):
     certificates: dict[str, str] = Field(default_factory=dict[str, str])
     ranges: dict[str, str] = Field(default_factory=dict[str, str])
@@ -29,6 +36,7 @@ class _RecipeFile(Model):
     drift_order: Annotated[int, Field(ge=0, le=3)] | None = None
     start: Annotated[Seconds, Field(ge=0)] | None = None
     exclude: list[Exclusion] = Field(default_factory=list[Exclusion])
+    between_days: BetweenDays | None = None
     tables: TableOptions | None = None
 
 
@@ -40,6 +48,7 @@ class Recipe:
     start: float | None = None  # ignore readings earlier than this many seconds into their step
     excluded: Mapping[int, str] = field(default_factory=dict[int, str])  # the reason, by determination
     text: str = ""  # the file as written, for the report
+    between_days: BetweenDays | None = None
 
 
 def load_recipe(path: Path) -> Recipe:
@@ -63,4 +72,5 @@ def load_recipe(path: Path) -> Recipe:
         written.start,
         {number: entry.reason for entry in written.exclude for number in entry.determinations},
         file.text,
+        written.between_days,
     )

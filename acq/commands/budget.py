@@ -37,7 +37,7 @@ def command(
 ) -> None:
     """Combine an uncertainty budget, with each term's share."""
     from ...analysis.documents.document import Notice
-    from ...analysis.uncertainty.budget import check_budget, evaluate_budget
+    from ...analysis.uncertainty.budget import budget_warnings, check_budget, evaluate_budget
     from ...analysis.uncertainty.budget_report import budget_document, frequencies_document
     from ...config.budget.files import load_budget
     from ...config.quantities import format_quantity
@@ -55,6 +55,7 @@ def command(
         raise InputError(f"{file}: --standard chooses among an archive's results, and this is no archive")
     else:
         budget = load_budget(file, options)
+        warnings += budget_warnings(budget)
     probability = None if coverage is None else _probability(coverage)
     checked = monte_carlo or trials is not None
     frequencies = [_frequency(frequency)] if frequency is not None else budget.frequencies or [None]
@@ -68,7 +69,7 @@ def command(
         raise InputError(f"{file}: this budget varies with frequency ({stated}); choose one with --frequency")
     try:
         results = [evaluate_budget(budget, each, coverage=probability, k=k) for each in frequencies]
-        check = check_budget(results[0], 1_000_000 if trials is None else trials, seed) if checked else None
+        check = check_budget(results[0], trials, seed) if checked else None
     except ValueError as error:
         raise InputError(f"{file}: {error}") from None
     document = frequencies_document(results) if len(results) > 1 else budget_document(results[0], check)
@@ -80,10 +81,10 @@ def command(
         say(f"Wrote {report}")
     if not json:
         return print_blocks(document.blocks)
-    for block in document.blocks:
-        if isinstance(block, Notice):
-            warn(block.text)
-    print_json(_as_json(results[0], check))
+    warnings = [block.text for block in document.blocks if isinstance(block, Notice)]
+    for warning in warnings:
+        warn(warning)
+    print_json(_as_json(results[0], check) | {"warnings": warnings})
 
 
 def _frequency(text: str) -> float:

@@ -62,7 +62,9 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
     return Findings(results, warnings, describe)
 
 
-def certified_factor(measure: AcDcMeasure, known: Known, frequency: float, utc: float, inputs: Inputs) -> Uncertain:
+def certified_factor(
+    measure: AcDcMeasure, known: Known, frequency: float, utc: float, inputs: Inputs
+) -> Uncertain:
     """1 + δ of a certified standard, at a time in UTC seconds."""
     certificate = inputs.setup.certificates.get(known.name)
     if certificate is None:
@@ -74,7 +76,9 @@ def certified_factor(measure: AcDcMeasure, known: Known, frequency: float, utc: 
     return 1 + inputs.certificate(known.name, certified, frequency) + inputs.drift(known.name, utc)
 
 
-def _results(record: Record, index: int, measure: AcDcMeasure, measured: Measured, inputs: Inputs) -> Iterator[Result]:
+def _results(
+    record: Record, index: int, measure: AcDcMeasure, measured: Measured, inputs: Inputs
+) -> Iterator[Result]:
     exponents = [
         inputs.measured(f"Exponent of {arm.standard}", 0.0, each.u, each.dof)
         for arm, each in zip(measure.arms, measured.exponents, strict=False)

@@ -59,7 +59,9 @@ def gather(records: Iterable[tuple[str, Record]], recipe: Recipe | None = None) 
         for result in evaluation.results:
             measure = setup.campaign.measure[result.measure]
             if isinstance(measure, AcDcMeasure) and math.isfinite(result.value):
-                found.results.append(_relative(Inputs(setup, replace(recipe, certificates=newer)), measure, result))
+                found.results.append(
+                    _relative(Inputs(setup, replace(recipe, certificates=newer)), measure, result)
+                )
                 for key, fact in _identities(record, measure):
                     if (first := facts.setdefault(key, (fact, name)))[0] != fact:
                         raise InputError(

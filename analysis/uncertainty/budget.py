@@ -7,9 +7,9 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...config.budget.model import Budget, Term
-from ...config.coverage import COVERAGE
 from ...config.quantities import convert, format_quantity
 from ...config.tables.cells import ratio_of
+from ...config.tables.coverage import COVERAGE
 from ..documents.rounding import decimal_places, format_uncertainty
 from .propagation import Input, correlated_sets
 from .serial import serial_correlation
@@ -18,6 +18,8 @@ from .uncertain import Uncertain, coverage_factor, total
 
 if TYPE_CHECKING:
     from .sampling import Sampled
+
+_DRAWN_APART = 100  # terms of a long budget that a Monte Carlo run draws one by one, at least
 
 
 class Component(NamedTuple):
@@ -210,27 +212,48 @@ class BudgetCheck:
     difference: float  # the larger of those between the two intervals' ends
     tolerance: float  # half of the last of u's two digits
     has_variance: bool  # Student's t has none with 2 degrees of freedom or fewer
+    pooled: int = 0  # terms that were drawn together, as one normal one
 
     @property
     def agrees(self) -> bool:
         return self.difference <= self.tolerance
 
 
-def check_budget(result: BudgetResult, trials: int = 1_000_000, seed: int = 0) -> BudgetCheck:
+def _poolable(budget: Budget, sizes: dict[str, float]) -> dict[str, float]:
+    """Of a long budget, the variances of the many small terms, whose sum is as good as normal.
+
+    Those that could bend the sum's shape most are kept. The excess kurtosis left out is then below 0.02.
+    """
+    linked = {label for pair in budget.correlations for label in (pair.first, pair.second)}
+    found: dict[str, tuple[float, float]] = {}
+    for term in budget.terms if len(budget.terms) > 2 * _DRAWN_APART else ():
+        dof, variance = term.dof or math.inf, sizes[term.label] ** 2
+        if term.label not in linked and term.distribution != "normal":
+            found[term.label] = variance, 1.5 * variance**2
+        elif term.label not in linked and dof >= 5:
+            found[term.label] = (variance := variance / (1 - 2 / dof)), 6 / (dof - 4) * variance**2
+    ranked = sorted(found, key=lambda label: -found[label][1])
+    return {label: found[label][0] for label in ranked[_DRAWN_APART:]}
+
+
+def check_budget(result: BudgetResult, trials: int | None = None, seed: int = 0) -> BudgetCheck:
     """A fixed k is checked at the coverage that it has for a normal distribution. Raises ValueError."""
     from .sampling import Floats, monte_carlo
 
     if result.u == 0:
         raise ValueError("the uncertainty is zero, so there is nothing to check")
     sizes = {each.term.label: each.sensitivity * each.u for each in result.components}
+    inputs, correlations = _standard_inputs(result.budget)
+    if pooled := _poolable(result.budget, sizes):
+        sizes = {label: size for label, size in sizes.items() if label not in pooled}
+        inputs = {label: inputs[label] for label in sizes} | {"": Input(0.0, 1.0)}
+        sizes[""] = math.sqrt(math.fsum(pooled.values()))
 
     def model(**errors: Floats) -> Floats | float:
         return result.value + sum(size * errors[label] for label, size in sizes.items())
 
     coverage = result.coverage or math.erf(result.k / math.sqrt(2))
-    sampled = monte_carlo(
-        model, *_standard_inputs(result.budget), trials=trials, coverage=coverage, seed=seed
-    )
+    sampled = monte_carlo(model, inputs, correlations, trials=trials, coverage=coverage, seed=seed)
     low, high = sampled["y"].symmetric
     normal = [each for each in result.components if each.term.distribution == "normal" and each.contribution]
     return BudgetCheck(
@@ -238,4 +261,5 @@ def check_budget(result: BudgetResult, trials: int = 1_000_000, seed: int = 0) -
         max(abs(result.value - result.U - low), abs(result.value + result.U - high)),
         0.5 * 10.0 ** -decimal_places(result.u),
         all((each.term.dof or math.inf) > 2 for each in normal),
+        len(pooled),
     )

@@ -100,7 +100,9 @@ def uncertain_inputs(inputs: Mapping[str, Input], correlations: Correlations) ->
             made = [Uncertain(members[0].value, members[0].u, members[0].dof, names[0])]
         elif len({each.dof for each in members}) == 1:
             u = np.array([each.u for each in members])
-            made = correlated([each.value for each in members], matrix * np.outer(u, u), members[0].dof, names)
+            made = correlated(
+                [each.value for each in members], matrix * np.outer(u, u), members[0].dof, names
+            )
         else:
             errors = [linkable(1.0, inputs[name].dof, name) for name in names]
             for i, j in np.argwhere(np.triu(matrix, 1)).tolist():

@@ -8,10 +8,10 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr
 
 from ...config.budget.model import DIVISORS
-from ...config.coverage import COVERAGE
+from ...config.tables.coverage import COVERAGE
 from .propagation import Correlations, Input, MeasurementModel, correlated_sets, named_outputs
 
 Floats = NDArray[np.float64]
@@ -88,17 +88,36 @@ def _mixer(members: list[Input], correlation: Floats) -> Floats:
     return mixer / np.linalg.norm(mixer, axis=1)[:, None]
 
 
-def _draw(members: list[Input], mixer: Floats, count: int, random: np.random.Generator) -> list[Floats]:
+def _freedom(members: list[Input], correlation: Floats) -> list[float]:
+    """Of each normal input. One of ν degrees of freedom leaves its partner at most ν/r²."""
+    own = np.array([(each.distribution == "normal") / each.dof for each in members])
+    return [1 / each if each > 1e-9 else math.inf for each in (correlation**2 * own).max(axis=1).tolist()]
+
+
+def _widenings(dofs: list[float], count: int, random: np.random.Generator) -> dict[float, Floats]:
+    """A normal input whose u is itself an estimate follows Student's t (JCGM 101, 6.4.9)."""
+    finite = sorted({dof for dof in dofs if dof < math.inf})
+    if len(finite) < 2:
+        return {dof: np.sqrt(dof / random.chisquare(dof, count)) for dof in finite}
+    # One draw serves the whole set, so that its members stay correlated.
+    draws, nodes = random.standard_normal(count), np.linspace(-6, 6, 601)
+    return {dof: np.interp(draws, nodes, np.sqrt(dof / chdtri(dof, ndtr(nodes)))) for dof in finite}
+
+
+def _draw(
+    members: list[Input], mixer: Floats, dofs: list[float], count: int, random: np.random.Generator
+) -> list[Floats]:
     normals = random.standard_normal((len(members), count))
     if len(members) > 1:
         normals = mixer @ normals
-    # A normal input whose u is itself an estimate follows Student's t (JCGM 101, 6.4.9).
-    dof = min((each.dof for each in members if each.distribution == "normal"), default=math.inf)
-    widening = np.sqrt(dof / random.chisquare(dof, count)) if math.isfinite(dof) else 1.0
+    widenings = _widenings(
+        [dof for dof, each in zip(dofs, members, strict=True) if each.distribution == "normal"], count, random
+    )
     return [
         each.value
-        + each.u * (row * widening if each.distribution == "normal" else _shape(each.distribution, row))
-        for each, row in zip(members, normals, strict=True)
+        + each.u
+        * (row * widenings.get(dof, 1.0) if each.distribution == "normal" else _shape(each.distribution, row))
+        for each, row, dof in zip(members, normals, dofs, strict=True)
     ]
 
 
@@ -116,19 +135,28 @@ def monte_carlo(
     inputs: Mapping[str, Input],
     correlations: Correlations | None = None,
     *,
-    trials: int = TRIALS,
+    trials: int | None = None,
     coverage: float = COVERAGE,
     seed: int = 0,
 ) -> dict[str, Sampled]:
-    """Each output's distribution. The model is called with arrays. Raises ValueError."""
+    """Each output's distribution. The model is called with arrays. Raises ValueError.
+
+    By default there are a million trials, or as many as a large number of inputs allows.
+    """
     if not 0.01 <= coverage < 1:
         raise ValueError(f"a coverage probability lies between 0.01 and 1, not {coverage}")
     fewest = math.ceil(100 / (1 - coverage) - 1e-6)
     most = min(_MOST_TRIALS, _MOST_DRAWS // max(len(inputs), 1))
+    trials = min(TRIALS, most) if trials is None else trials
     if not fewest <= trials <= most:
         raise ValueError(f"for these inputs and this coverage, trials must be from {fewest} to {most}")
     sets = [
-        (names, members := [inputs[name] for name in names], _mixer(members, matrix))
+        (
+            names,
+            members := [inputs[name] for name in names],
+            _mixer(members, matrix),
+            _freedom(members, matrix),
+        )
         for names, matrix in correlated_sets(inputs, correlations or {})
     ]
     random = np.random.default_rng(seed)
@@ -137,8 +165,8 @@ def monte_carlo(
     for start in range(0, trials, batch):
         count = min(batch, trials - start)
         draws: dict[str, Floats] = {}
-        for names, members, mixer in sets:
-            draws.update(zip(names, _draw(members, mixer, count, random), strict=True))
+        for names, members, mixer, dofs in sets:
+            draws.update(zip(names, _draw(members, mixer, dofs, count, random), strict=True))
         with np.errstate(all="ignore"):
             returned = named_outputs(model(**draws))
         for name, values in returned.items():

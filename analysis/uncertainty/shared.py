@@ -10,7 +10,7 @@ import threading
 from collections import Counter
 from collections.abc import Sequence
 
-from ...config.shared import Share, Shares
+from ...config.tables.shared import Share, Shares
 from .uncertain import Source, Uncertain, correlate, linkable, total
 
 # A certificate's rows may differ in dof, so a key has an input for each dof. They are fully correlated.

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...config.coverage import COVERAGE
+from ...config.tables.coverage import COVERAGE
 
 _ROUNDING = 1e-9  # how far arithmetic alone can push a correlation matrix past what is possible
 
@@ -70,8 +70,9 @@ class Uncertain:
     def dof(self) -> float:
         """Effective degrees of freedom, by Welch-Satterthwaite. Inputs from one sample count as one term.
 
-        Other correlated inputs each weigh by their share of the variance, with half of each covariance, and
-        their estimates of u are taken to be correlated by r². So a slight correlation changes little.
+        Other correlated inputs each weigh by their share of the variance, with half of each covariance. Their
+        estimates of u are correlated by r², and one of ν degrees of freedom leaves its partner at most ν/r².
+        So r = 1 makes them one term of the least dof, and a slight correlation changes little.
         """
         if (variance := self.covariance(self)) <= 0:
             return math.inf
@@ -79,17 +80,20 @@ class Uncertain:
         sizes = {source.uid: u for source, u in parts.items()}
         samples: dict[int, list[float]] = {}
         apart: dict[tuple[int, int], float] = {}
-        finite = [source for source, u in parts.items() if u and source.df < math.inf]
-        for source in finite:
-            weight = parts[source] * _with(source, sizes) / variance / math.sqrt(source.df)
+        own = {source.uid: 1 / source.df for source, u in parts.items() if u}
+        for source, u in parts.items():
+            partners = {source.uid: 1.0} if source.independent else dict(source.correlation)
+            if not (u and (doubt := max(r * r * own.get(uid, 0.0) for uid, r in partners.items()))):
+                continue
+            weight = u * _with(source, sizes) / variance * math.sqrt(doubt)
             if source.independent or not source.ensemble:
                 apart[source.uid] = weight
             else:
                 samples.setdefault(id(source.ensemble), []).append(weight)
         terms = [math.fsum(each) ** 2 for each in samples.values()]
-        terms += [apart[each.uid] * _with(each, apart, 2) for each in finite if each.uid in apart]
+        terms += [apart[each.uid] * _with(each, apart, 2) for each in parts if each.uid in apart]
         spread = math.fsum(terms)  # exact, so that the order in which inputs were made does not show
-        return max(1 / spread, min(each.df for each in finite)) if spread > 0 else math.inf
+        return 1 / min(spread, max(own.values())) if spread > 0 else math.inf
 
     def parts(self) -> dict[Source, float]:
         """Each input's contribution, with its sign."""
@@ -249,6 +253,13 @@ def total(terms: Iterable[Uncertain]) -> Uncertain:
         odd = level[len(level) // 2 * 2 :]
         level = [left + right for left, right in zip(level[::2], level[1::2], strict=False)] + odd
     return level[0] if level else Uncertain(0.0)
+
+
+def effective_dof(parts: Iterable[tuple[float, float]]) -> float:
+    """Welch-Satterthwaite, from pairs of u and dof."""
+    real = [(u, dof) for u, dof in parts if u > 0]
+    spread = math.fsum(u**4 / dof for u, dof in real)
+    return max(math.fsum(u * u for u, _ in real) ** 2 / spread, 1.0) if spread else math.inf
 
 
 def check_correlation(matrix: ArrayLike) -> None:

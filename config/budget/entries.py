@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from ..errors import InputError, suggest
 from ..quantities import convert, format_quantity
 from ..tables.cells import tidy, tidy_unit
+from ..tables.coverage import implied_dof
 from ..tables.reader import coverage_problem
 from .model import DIVISORS, Distribution, Estimate, Term
 
@@ -103,6 +104,9 @@ def _dof(entry: Entry) -> float:
     if entry.reliability is None:
         if entry.dof is not None and entry.dof < 1:
             raise entry.error("dof", "degrees of freedom must be 1 or more; leave them out if infinite")
+        # A data sheet's 2.58 or 3 is that of a normal distribution, at 99 % or 99.7 %.
+        if entry.dof is None and "U" in entry.figures and entry.k and round(entry.k, 2) not in (2.58, 3):
+            return implied_dof(entry.k) if _distribution(entry) == "normal" else math.inf
         return entry.dof or math.inf
     if entry.dof is not None:
         raise entry.error("reliability", "give dof or reliability, not both")

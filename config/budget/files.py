@@ -141,7 +141,7 @@ def _load(path: Path, options: TableOptions | None, seen: set[Path], depth: int)
     )
 
 
-def _with_readings(terms: list[Term], file: _File) -> list[Term]:
+def _with_readings(terms: list[Term], file: BudgetFile) -> list[Term]:
     readings = {
         (tidy(term.group).casefold(), tidy(term.name).casefold()): [number for number, _ in term.readings]
         for term in file.term

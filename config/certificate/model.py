@@ -10,6 +10,7 @@ from pydantic import Field
 
 from ..quantities import Level, format_quantity, parse_quantity
 from ..tables.cells import ratio_of, tidy
+from ..tables.shared import Share
 from ..tomlfile import Model
 
 _SAME = 1e-9  # relative: two frequencies or levels that differ only by arithmetic
@@ -31,14 +32,6 @@ def range_name(written: str) -> str:
         return text
 
 
-class Certified(NamedTuple):
-    """A deviation and its standard uncertainty, as plain ratios."""
-
-    value: float
-    u: float
-    dof: float
-
-
 class CertificatePoint(Model):
     frequency: float = Field(gt=0)  # Hz
     level: float | None = None  # V or A
@@ -46,6 +39,23 @@ class CertificatePoint(Model):
     value: float  # a plain ratio, like u
     u: float = Field(gt=0)
     dof: float | None = None  # None is infinite, which JSON cannot hold
+    shared: list[Share] = Field(default_factory=list[Share])  # the named inputs within u, as plain ratios
+
+
+class _Figures(NamedTuple):
+    value: float
+    u: float
+    dof: float
+
+
+class Certified(_Figures):
+    """A deviation and its standard uncertainty, as plain ratios. It unpacks as value, u and dof."""
+
+    rows: Sequence[CertificatePoint] = ()  # that it was read or interpolated from
+
+    def resting_on(self, *rows: CertificatePoint) -> Self:
+        self.rows = rows
+        return self
 
 
 class Certificate(Model):
@@ -141,7 +151,10 @@ class Certificate(Model):
         return parts[holding[0]]
 
     def _at_frequency(self, points: Sequence[CertificatePoint], frequency: float, where: str) -> Certified:
-        known = {each.frequency: Certified(each.value, each.u, each.dof or math.inf) for each in points}
+        known = {
+            each.frequency: Certified(each.value, each.u, each.dof or math.inf).resting_on(each)
+            for each in points
+        }
         return self._interpolate(sorted(known), frequency, known.__getitem__, "Hz", where)
 
     def _interpolate(
@@ -152,7 +165,10 @@ class Certificate(Model):
                 return at(node)
         for low, high in pairwise(nodes):
             if low < x < high:
-                return _between(at(low), at(high), (x - low) / (high - low))
+                fraction = (x - low) / (high - low)
+                # 20 Hz is not close to 10 Hz, though it is only 1 % of the way to 1 kHz.
+                way = math.log(x / low) / math.log(high / low) if unit == "Hz" else fraction
+                return _between(at(low), at(high), fraction, min(way, 1 - way))
         raise ValueError(
             f"{self._title} covers {_span(nodes, unit)}{where}, "
             f"not {format_quantity(x, unit)}; it is never extrapolated"
@@ -164,7 +180,7 @@ def _span(nodes: Sequence[float], unit: str) -> str:
     return "only " * (len(ends) == 1) + " to ".join(format_quantity(end, unit) for end in ends)
 
 
-def _between(low: Certified, high: Certified, fraction: float) -> Certified:
+def _between(low: Certified, high: Certified, fraction: float, nearest: float) -> Certified:
     """A straight line, with the larger of the two uncertainties and a term for the unknown curve.
 
     The neighbours come from one calibration, so their uncertainties do not average down. The true curve is
@@ -172,7 +188,8 @@ def _between(low: Certified, high: Certified, fraction: float) -> Certified:
     It fades close to a certified point, where a smooth curve cannot have strayed far.
     """
     change = high.value - low.value
-    nearest = min(fraction, 1 - fraction)
     curve = abs(change) * math.sqrt(1 / 12 + (fraction - 0.5) ** 2) * min(1.0, 20 * nearest)
     u = math.hypot(max(low.u, high.u), curve)
-    return Certified(low.value + fraction * change, u, min(low.dof, high.dof))
+    return Certified(low.value + fraction * change, u, min(low.dof, high.dof)).resting_on(
+        *low.rows, *high.rows
+    )

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..quantities import convert, format_quantity
 from ..tables.cells import Header, column_key, ratio_of
+from ..tables.coverage import table_dof
 from ..tables.names import Names
 from ..tables.reader import Table, TableOptions, read_table
+from ..tables.shared import read_shared
 from ..tables.unused import unused_columns, warn
 from .model import Certificate, CertificatePoint, range_name, same_name
 
@@ -54,8 +56,7 @@ def load_certificate(
         for column in (table.numbers("value", unit), table.uncertainty(unit, assume=unit))
     )
     table.refuse(np.abs(values) >= 1, "value", "a deviation of 100 % or more; check the unit")
-    dof = table.numbers("dof", "", default=math.inf, infinite=True)
-    table.refuse(dof < 1, "dof", "degrees of freedom must be 1 or more")
+    dof, shared = table_dof(table), read_shared(table, "", u)
     level_unit, levels = _levels(table, ratio_of(unit))
     ranges = _ranges(table)
     points = [
@@ -66,6 +67,7 @@ def load_certificate(
             value=values[row],
             u=u[row],
             dof=float(dof[row]) if math.isfinite(dof[row]) else None,
+            shared=list(shared[row]),
         )
         for row, frequency in enumerate(frequencies.tolist())
     ]

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from .quantities import convert
-from .tables.reader import Table
-from .tomlfile import Model
+from ..quantities import convert
+from ..tomlfile import Model
+from .reader import Table
 
 SHARED = "shared"
 _LONGEST = 30_000  # characters; a spreadsheet's cell holds 32 767
