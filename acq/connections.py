@@ -36,7 +36,7 @@ def real_links(station: Station, drivers: Mapping[str, type[Driver]]) -> tuple[C
     def connect(name: str) -> Link:
         settings = station.instruments[name]
         if settings.address is None:
-            return ConsoleLink() if "operator" in drivers[name].roles() else NoLink()
+            return ConsoleLink() if "operator" in drivers[name].roles() or drivers[name].by_hand else NoLink()
         return links.link(settings, drivers[name])
 
     return connect, links.close

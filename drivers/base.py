@@ -3,7 +3,8 @@
 import re
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import ClassVar, NamedTuple, Protocol
 
 from ..config.instruments import InstrumentSettings
@@ -46,6 +47,16 @@ class Identity(NamedTuple):
     serial: str | None = None  # None if the instrument cannot tell itself from another of its model
 
 
+def _spellings(reply: str) -> Iterator[str]:
+    """As it came, and then ever plainer. Nothing is added, so a lost sign or digit is still missed."""
+    yield reply
+    yield (text := "".join(field.strip(" \t") for field in re.split("([,;])", reply)))
+    yield (text := text.removesuffix(";"))
+    yield (text := re.sub(r"(?<![^,;])\+(?=[0-9])", "", text))
+    # A whole number, padded with zeros. "00" is more likely a reply that has come twice.
+    yield re.sub(r"(?<![^,;])0+(?=[1-9][0-9]*(?![^,;]))|^00+(?=0$)", "", text)
+
+
 class Driver(ABC):
     """Building one talks to nothing. The runner calls `resynchronise`, `identify` and `prepare`, in turn."""
 
@@ -56,6 +67,7 @@ class Driver(ABC):
     cannot: ClassVar[frozenset[str]] = frozenset()
     Settings: ClassVar[type[InstrumentSettings]] = InstrumentSettings
     needs_address: ClassVar[bool] = True
+    by_hand: ClassVar[bool] = False  # the operator works it, so its link is the operator's
     framing: ClassVar[Mapping[str, int | str]] = {}  # factory serial settings, where not 9600 8N1, no flow
     command_end = "\n"
     reply_end = "\n"
@@ -64,6 +76,8 @@ class Driver(ABC):
         self.name, self.settings, self.link, self.clock = name, settings, link, clock
         self.trusted = True
         self._exchange = threading.RLock()  # a query and its reply are never parted by another thread's
+        self.on_remark: Callable[[str, bool], None] = lambda text, warning: None
+        self._remarked: set[str] = set()
 
     @classmethod
     def for_entry(cls, table: Mapping[str, object]) -> type["Driver"]:
@@ -99,6 +113,17 @@ class Driver(ABC):
 
     def release(self) -> None:  # noqa: B027
         """At the end of a run: hand the front panel back, where that takes a command."""
+
+    def remark(self, text: str, warning: bool = False) -> None:
+        """Have the archive keep something that is no fault, once in a run. A warning is also shown."""
+        if text not in self._remarked:
+            self._remarked.add(text)
+            self.on_remark(f"{self.name}: {text}", warning)
+
+    def clear_bus(self) -> None:
+        """A last resort: GPIB's interface clear, which frees a bus that another instrument holds."""
+        with suppress(LinkError):  # the next command will tell
+            getattr(self.link, "clear_bus", lambda: None)()
 
     def reset_link(self) -> None:
         self._on_link(self.link.reset, "reconnecting")
@@ -146,11 +171,11 @@ class Driver(ABC):
             return self.receive(takes)
 
     def match(self, pattern: str, reply: str, what: str = "a reading") -> re.Match[str]:
-        """The whole reply must fit. Anything else is refused, and kept."""
-        found = re.fullmatch(pattern, reply, re.ASCII)
-        if found is None:
-            raise BadReply(self.name, f"{reply[:80]!r} is not {what}", reply)
-        return found
+        """The whole reply must fit, but for blanks round its fields, plus signs and padding with zeros."""
+        for text in _spellings(reply):
+            if found := re.fullmatch(pattern, text, re.ASCII):
+                return found
+        raise BadReply(self.name, f"{reply[:80]!r} is not {what}", reply)
 
     def number(self, reply: str, pattern: str = NUMBER) -> float:
         return float(self.match(pattern, reply, "a number")[0])

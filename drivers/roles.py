@@ -38,6 +38,21 @@ class Voltmeter(ABC):
         """Wait for the reading that `start` began. Never an older one."""
 
 
+class AcDcMeter(Voltmeter):
+    """A voltmeter that is itself an ac-dc standard. It lies across the level, and reads its magnitude.
+
+    `largest` chooses the range, which then holds for ac and for dc of either sign.
+    """
+
+    @abstractmethod
+    def input_refusal(self, level: Output) -> str | None:
+        """Checks the level and frequency at its input. Talks to nothing."""
+
+    @abstractmethod
+    def input_range(self, largest: float) -> tuple[float, float]:
+        """The top of the range that `configure` takes, and its input resistance. Talks to nothing."""
+
+
 class Source(ABC):
     """Settings are what the source makes with no load: its emf, or its current."""
 
@@ -92,6 +107,10 @@ class Switch(ABC):
     def open(self) -> None:
         """Break every route, and read that back. Works on a new link, with no `prepare` before it."""
 
+    def open_unattended(self) -> None:
+        """For the safe state, which never waits for a person."""
+        self.open()
+
     @abstractmethod
     def verify(self, route: str | None) -> None:
         """Raise unless this route alone is made."""
@@ -120,6 +139,21 @@ class Amplifier(ABC):
     @abstractmethod
     def verify(self) -> None:
         """Raise unless it is operating, on the configured range."""
+
+
+class VoltageAmplifier(ABC):
+    """Between one ac source and the switch. It is always on, so the bench is made safe at its input."""
+
+    input_resistance: float  # the load on its source
+    flatness: float  # its gain may be off by this part, either way, at any frequency
+
+    @abstractmethod
+    def refusal(self, output: Output, load: float) -> str | None:
+        """Checks `output`, the volts across `load` ohms."""
+
+    @abstractmethod
+    def gain(self, load: float) -> float:
+        """Nominal: the volts across `load` ohms, for each volt across its input."""
 
 
 class Counter(ABC):
@@ -233,9 +267,11 @@ class Operator(ABC):
 
 ROLES: Mapping[str, type] = {
     "voltmeter": Voltmeter,
+    "acdc-meter": AcDcMeter,
     "source": Source,
     "switch": Switch,
     "amplifier": Amplifier,
+    "voltage-amplifier": VoltageAmplifier,
     "counter": Counter,
     "room-logger": RoomLogger,
     "capacitance-meter": CapacitanceMeter,

@@ -22,7 +22,8 @@ class ScpiDriver(Driver):
             )
         fields = self.match(rf"([A-Za-z]{field}*),({field}+),({field}*),[ -~]*", reply, "an identity")
         if not re.fullmatch(self.identifies_as, fields[2].strip()):
-            raise WrongInstrument(self.name, f'expected a {self.model}, but it says "{reply.strip()}"', reply)
+            cause = f'expected a {self.settings.model}, but it says "{reply.strip()}"'
+            raise WrongInstrument(self.name, cause, reply)
         serial = fields[3].strip()
         return Identity(reply.strip(), None if serial in ("", "0") else serial)
 

@@ -95,6 +95,9 @@ class Bench:
         self.gain_errors = defaultdict[str, list[GainError]](list)  # by source
         self._told: dict[tuple[str, int], Drive] = {}
         self.gains: dict[str, float] = {}  # by amplifier, in A/V; 0 in standby
+        self.stages: dict[
+            str, Callable[[Drive], Drive]
+        ] = {}  # by voltage amplifier: what it makes of a source
         self.harm: list[str] = []  # burnt converters, joined sources: a good run leaves it empty
         self.observers: list[Callable[[], object]] = []  # called before each change, for a lock-in's filter
         self._streams: list[np.random.Generator] = []

@@ -9,7 +9,7 @@ from ...config.errors import InputError, suggest
 from ...drivers.roles import ROLES
 from ..planning.plugins import Plugins
 
-_ROLES = [role for role in ROLES if role != "operator"]  # a person needs no new driver
+_ROLES = [role for role in ROLES if role not in ("operator", "acdc-meter", "voltage-amplifier")]
 _RESERVED = r"con|prn|aux|nul|com\d|lpt\d"  # Windows has no folders of these names
 
 

@@ -7,7 +7,8 @@ from contextlib import suppress
 
 from ...config.circuit import Output
 from ...drivers.faults import BadReply, InstrumentFault, Overload
-from ...drivers.roles import Question, Reading
+from ...drivers.roles import AcDcMeter, Question, Reading
+from ...sim.bench import Drive
 from .rig import NAME, Broken, Rig, expect, expect_fault, expect_near
 
 
@@ -61,7 +62,8 @@ class VoltmeterDuties(Duties):
     def work(self, scale: float = 1.0) -> None:
         expect(self.rig.driver.configure(0.1, 1.0) > 0, "`configure` gives no duration")
         for volts in (0.07654321 * scale, -0.04321098 * scale):  # a repeated reading would show
-            expect_near("the reading", self._read(volts), volts)
+            shown = abs(volts) if isinstance(self.rig.driver, AcDcMeter) else volts
+            expect_near("the reading", self._read(volts), shown)
 
     def limits(self) -> None:
         self.refuses((0.1, 1.0), (1e6, 1.0), (0.1, 1e9), method=True)
@@ -77,6 +79,20 @@ class VoltmeterDuties(Duties):
         self.rig.apply(volts=volts)
         self.rig.driver.start()
         return _values((self.rig.driver.fetch(),), {"voltage": "V"})[0]
+
+
+class AcDcMeterDuties(VoltmeterDuties):
+    def work(self, scale: float = 1.0) -> None:
+        self.rig.apply(hertz=1e3)
+        self.rig.driver.configure(2.0, 1.0)
+        expect_near("the ac reading", self._read(1.9876543 * scale), 1.9876543 * scale)
+
+    def limits(self) -> None:
+        meter, fair = self.rig.driver, Output(1.0, "V", 1e3)
+        expect(meter.input_refusal(fair) is None, f"it refuses {fair}")
+        for absurd in (fair.scaled(1e6), fair._replace(frequency=1e12), fair._replace(unit="A")):
+            expect(meter.input_refusal(absurd), f"`input_refusal` gives no cause for {absurd}")
+        expect(meter.input_range(2.0)[0] >= 2.0, "its range for 2 V does not hold 2 V")
 
 
 class SourceDuties(Duties):
@@ -177,6 +193,30 @@ class AmplifierDuties(Duties):
             each for each in (10.0, 1.0, 0.1) if not self.rig.driver.refusal(Output(each, "A", 1e3), 0.01)
         )
         return next(fits, 0.01)
+
+
+class VoltageAmplifierDuties(Duties):
+    def work(self, scale: float = 1.0) -> None:
+        amplifier, source = (
+            self.rig.driver,
+            Drive(True, 0.01 * scale, "V", self._fair().frequency, resistance=50.0),
+        )
+        made, at_input = (
+            self.rig.bench.stages[NAME](source),
+            source.amplitude / (1 + 50 / amplifier.input_resistance),
+        )
+        for load in (50.0, 1e6):
+            across = made.amplitude / (1 + made.resistance / load)
+            expect_near("its output", across, at_input * amplifier.gain(load), amplifier.flatness + 1e-9)
+
+    def limits(self) -> None:
+        fair = self._fair()
+        absurd = [fair.scaled(1e9), fair._replace(frequency=1e15), fair._replace(frequency=0.0)]
+        self.refuses((fair, 1e6), *((each, 1e6) for each in absurd))
+
+    def _fair(self) -> Output:
+        wanted = [Output(0.1, "V", 10.0**power) for power in range(3, 10)]
+        return next((each for each in wanted if not self.rig.driver.refusal(each, 1e6)), wanted[0])
 
 
 class CounterDuties(Duties):
@@ -300,9 +340,11 @@ class OperatorDuties(Duties):
 
 DUTIES: Mapping[str, type[Duties]] = {
     "voltmeter": VoltmeterDuties,
+    "acdc-meter": AcDcMeterDuties,
     "source": SourceDuties,
     "switch": SwitchDuties,
     "amplifier": AmplifierDuties,
+    "voltage-amplifier": VoltageAmplifierDuties,
     "counter": CounterDuties,
     "room-logger": LoggerDuties,
     "capacitance-meter": BridgeDuties,

@@ -69,6 +69,10 @@ def _measure(plan: Plan, connections: Connections, log: Logbook, between: Callab
             if driver.cannot and name != plan.operator:
                 text = f"{name} ({driver.settings.model}): unconfirmed {', '.join(sorted(driver.cannot))}"
                 log.note("unconfirmed", instrument=name, cannot=sorted(driver.cannot), text=text)
+    for driver in connections.drivers.values():
+        driver.on_remark = lambda text, warning: (
+            log.warn(text) if warning else log.note("instrument", text=text)
+        )
     warned: set[str] = set()
 
     def between_attempts() -> None:

@@ -1,7 +1,7 @@
 """The safe state: sources in standby, then amplifiers, then switches open, each read back."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from ...drivers.base import Driver
@@ -29,7 +29,7 @@ def safe_action(driver: object) -> tuple[int, Callable[[], None]] | None:
         return 0, driver.standby
     if isinstance(driver, Amplifier):
         return 1, driver.standby
-    return (2, driver.open) if isinstance(driver, Switch) else None
+    return (2, driver.open_unattended) if isinstance(driver, Switch) else None
 
 
 def unconfirmable(drivers: Iterable[Driver]) -> str:
@@ -38,7 +38,7 @@ def unconfirmable(drivers: Iterable[Driver]) -> str:
     return names and f"Take care: {names} cannot be confirmed off from here. "
 
 
-def make_safe(drivers: Iterable[Driver], rounds: Iterable[bool] = (False, True, True)) -> Safety:
+def make_safe(drivers: Iterable[Driver], rounds: Collection[bool] = (False, True, True)) -> Safety:
     """Never raises. Every instrument gets one try before any gets a second, so a dead one holds up no other.
 
     Each of the `rounds` says whether to resynchronise first. If not, the command goes out on any link.
@@ -47,7 +47,7 @@ def make_safe(drivers: Iterable[Driver], rounds: Iterable[bool] = (False, True, 
     actions.sort(key=lambda entry: entry[1])
     failed = {driver.name: "" for driver, *_ in actions}
     due = -math.inf
-    for afresh in rounds:
+    for number, afresh in enumerate(rounds):
         if failed and afresh:
             clock = actions[0][0].clock
             clock.sleep(max(due - clock.now(), 0.0))
@@ -56,6 +56,8 @@ def make_safe(drivers: Iterable[Driver], rounds: Iterable[bool] = (False, True, 
             if driver.name not in failed:
                 continue
             try:
+                if afresh and 0 < number == len(rounds) - 1:
+                    driver.clear_bus()  # another instrument may be holding the bus
                 if afresh:
                     driver.resynchronise()
                 action()

@@ -5,9 +5,6 @@ Their forms are from the manuals of its kin: https://www.easymanua.ls/fluke/5502
 limits, and https://www.easymanua.ls/fluke/5500a/manual/101986?p=189 for the status bits.
 """
 
-from collections.abc import Mapping
-from typing import ClassVar
-
 from .fluke_calibrator import SETTING, FlukeCalibrator, Range
 
 _VOLTS, _AMPERES = (10.0, 5e5), (10.0, 3e4)  # the frequencies of the lower ranges
@@ -23,7 +20,7 @@ class Fluke5522A(FlukeCalibrator):
     hazardous = 33.0
     stores_for = 2.0
     output_reply = rf"{SETTING},([A-Z]+),0(?:\.0+)?E\+00,0,{SETTING}"  # with no second output
-    ranges: ClassVar[Mapping[tuple[str, bool], tuple[Range, ...]]] = {
+    ranges = {  # noqa: RUF012
         ("V", False): (
             Range(0.33, -7, 0.01, resistance=50.0),
             Range(3.3, -6, 0.01),

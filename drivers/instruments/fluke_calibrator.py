@@ -15,9 +15,10 @@ from ..roles import Source
 from ..scpi import ScpiDriver
 
 SETTING = r"(-?\d(?:\.\d{1,9})?E[-+]\d\d|0)"  # a number in the reply to OUT?
-_OPERATE, _REMOTE, _SETTLED = 1, 2048, 4096
+OPERATE, _REMOTE, _SETTLED = 1, 2048, 4096
 _STALE = 0.1  # for so long after a command, the settled bit may still be the last output's
-_SETTLES_WITHIN, _STOPS_WITHIN = 45.0, 10.0
+_SETTLES_WITHIN = 45.0
+_FOLLOWS_WITHIN = 10.0  # the operate bit has been seen to lag a command by more than a second
 
 
 class Range(NamedTuple):
@@ -46,19 +47,28 @@ class FlukeCalibrator(ScpiDriver, Source):
     settings: CalibratorSettings  # pyright: ignore[reportIncompatibleVariableOverride]
     made_by = "FLUKE"
     framing: ClassVar[Mapping[str, int | str]] = {"flow": "xon-xoff"}
-    ranges: ClassVar[Mapping[tuple[str, bool], tuple[Range, ...]]]  # by unit, and whether it is ac
+    ranges: Mapping[tuple[str, bool], tuple[Range, ...]]  # by unit, and whether it is ac
     hazardous: ClassVar[float]  # on a step up to these volts it drops to standby
-    altering: ClassVar[Mapping[int, str]] = {}  # status bits with which the output is not what OUT? says
     output_reply: ClassVar[str]  # a pattern with the groups amplitude, unit and frequency
     stores_for: ClassVar[float] = 0.0  # seconds without a response, while it saves a limit
     _limit: tuple[float, str] | None = None
     _output: Output | None = None
     _on = False
-    _stale_until = -math.inf
+    _stale_until = _lags_until = -math.inf
 
     @abstractmethod
     def _next_fault(self) -> str | None:
         """The oldest entry of its queue, with its explanation."""
+
+    def _wrong_modes(self, status: int) -> list[str]:
+        """What its status shows of modes in which the output is not the one meant."""
+        return []
+
+    def _program(self, output: Output) -> bool:
+        """True if it may have gone to standby for a reason of this model's own."""
+        # One command, and always with a frequency: without one it keeps the last, and dc would be ac.
+        self._change(f"OUT {output.amplitude:.7G} {output.unit}, {output.frequency:.7G} HZ")
+        return False
 
     def check_errors(self) -> None:
         faults: list[str] = []
@@ -79,6 +89,9 @@ class FlukeCalibrator(ScpiDriver, Source):
         self._off_the_bus("LOCAL")
 
     def refusal(self, output: Output, load: float) -> str | None:
+        return self._beyond(output, load)
+
+    def _beyond(self, output: Output, load: float) -> str | None:
         ranges = self.ranges.get((output.unit, bool(output.frequency)))
         if ranges is None or not math.isfinite(output.amplitude + output.frequency):
             return f"it cannot make {output.amplitude} {output.unit} at {output.frequency} Hz"
@@ -109,10 +122,11 @@ class FlukeCalibrator(ScpiDriver, Source):
         """The instrument keeps this limit when it is switched off, so it is set whatever it was."""
         if unit not in ("V", "A") or not 0 < largest < math.inf:
             raise InstrumentFault(self.name, f"it cannot be limited to {largest} {unit}")
-        most = min(_rounded(largest, _decade(largest) - 4, ROUND_CEILING), self.ranges[unit, False][-1].top)
+        tops = [ranges[-1].top for (own, _), ranges in self.ranges.items() if own == unit]
+        most = min([_rounded(largest, _decade(largest) - 4, ROUND_CEILING), max(tops, default=math.inf)])
         present = self._read_output()
         if present.unit == unit and abs(present.amplitude) > largest:
-            self.set(Output(0.0, unit))  # it refuses a limit below its setting
+            self._set(self._lowest(unit))  # it refuses a limit below its setting
         self._limit = None
         self.send(f"LIMIT {most:.7G} {unit}, {-most:.7G} {unit}")
         self.clock.sleep(self.stores_for)
@@ -126,17 +140,23 @@ class FlukeCalibrator(ScpiDriver, Source):
         self._limit = (largest, unit)
 
     def set(self, output: Output) -> Output:
-        if cause := self.refusal(output, math.inf if output.unit == "V" else 0.0):
+        return self._set(output)
+
+    def _lowest(self, unit: str) -> Output:
+        return Output(0.0, unit)
+
+    def _set(self, output: Output) -> Output:
+        """`output` is as its display would show it."""
+        if cause := self._beyond(output, math.inf if output.unit == "V" else 0.0):
             raise InstrumentFault(self.name, cause)
         largest = self._limit[0] if self._limit and self._limit[1] == output.unit else math.inf
         if abs(output.amplitude) > largest * (1 + 1e-9):
             cause = f"{output} is above its limit of {format_quantity(largest, output.unit)}"
             raise InstrumentFault(self.name, cause)
         wanted = self._settable(output, largest)
-        was_on = self._checked_status() & _OPERATE
+        was_on = self._checked_status() & OPERATE
         before, self._output = self._output, None
-        # One command, and always with a frequency: without one it keeps the last, and dc would be ac.
-        self._change(f"OUT {wanted.amplitude:.7G} {wanted.unit}, {wanted.frequency:.7G} HZ")
+        dropped = self._program(wanted)
         found = self._read_output()
         step = 10.0 ** self._range(wanted).step
         if (
@@ -146,16 +166,21 @@ class FlukeCalibrator(ScpiDriver, Source):
         ):
             raise InstrumentFault(self.name, f"it reads back {found}, not the {wanted} set")
         self._output = found
-        if was_on and self._drops_to_standby(before, found):
+        if was_on and (dropped or self._drops_to_standby(before, found)):
             self.operate()
         else:
             self._checked_status()
         return found
 
     def operate(self) -> None:
-        self._expect_output()  # never switch on a setting that someone else made
+        output = self._expect_output()  # never switch on a setting that someone else made
+        if output.unit == "V" and abs(output.amplitude) >= self.hazardous:
+            self.check_errors()  # at these levels even a reminder in its queue would bar OPER
         self._change("OPER")
-        self.poll(lambda: bool(self._status() & _OPERATE), 2.0, "its output did not come on")
+        if not self._followed(self._status()) & OPERATE:
+            self._checked_status()
+            self.check_errors()
+            raise InstrumentFault(self.name, f"its output did not come on within {_FOLLOWS_WITHIN:g} s")
         self._on = True
         self._checked_status()
 
@@ -171,8 +196,8 @@ class FlukeCalibrator(ScpiDriver, Source):
             self.send("STBY")
         # The remote bit is asked for too, because a status that has lost digits can look like standby.
         self.poll(
-            lambda: self._status() & (_OPERATE | _REMOTE) == _REMOTE,
-            _STOPS_WITHIN,
+            lambda: self._status() & (OPERATE | _REMOTE) == _REMOTE,
+            _FOLLOWS_WITHIN,
             "it did not confirm standby",
         )
 
@@ -186,7 +211,7 @@ class FlukeCalibrator(ScpiDriver, Source):
             self.poll(settled, _SETTLES_WITHIN, "its output did not settle")
 
     def verify(self) -> None:
-        if not self._checked_status() & _OPERATE:
+        if not self._checked_status() & OPERATE:
             raise InstrumentFault(self.name, "it is in standby")
         self._expect_output()
         self.check_errors()
@@ -198,7 +223,25 @@ class FlukeCalibrator(ScpiDriver, Source):
     def _change(self, command: str) -> None:
         self.send(command)
         self.check_errors()
-        self._stale_until = self.clock.now() + _STALE
+        self._stale_until, self._lags_until = self.clock.now() + _STALE, self.clock.now() + _FOLLOWS_WITHIN
+
+    def _followed(self, status: int) -> int:
+        """The status, once the operate bit has had time to follow the last change. A trip queues a fault."""
+        while status & (OPERATE | _REMOTE) == _REMOTE:
+            late = self.clock.now() - self._lags_until
+            if late > (0 if status & _SETTLED else _SETTLES_WITHIN):
+                break
+            try:
+                self.check_errors()
+            except InstrumentFault as fault:
+                if type(fault) is not InstrumentFault:
+                    raise
+                raise InstrumentFault(
+                    self.name, f"it has tripped to standby; {fault.cause}", fault.reply
+                ) from None
+            self.clock.sleep(max(0.05, (late + _FOLLOWS_WITHIN) / 4))
+            status = self._status()
+        return status
 
     def _status(self) -> int:
         reply = self.ask("ISR?")
@@ -210,11 +253,11 @@ class FlukeCalibrator(ScpiDriver, Source):
         return status
 
     def _checked_status(self) -> int:
-        status = self._status()
-        causes = [f"{what} is on" for bit, what in self.altering.items() if status & bit]
+        status = self._followed(self._status()) if self._on else self._status()
+        causes = self._wrong_modes(status)
         if not status & _REMOTE:
             causes = ["it has gone to local mode"]
-        elif self._on and not status & _OPERATE:
+        elif self._on and not status & OPERATE:
             causes = ["it has tripped to standby"]
         if causes:
             try:
@@ -228,11 +271,12 @@ class FlukeCalibrator(ScpiDriver, Source):
         found = self.match(self.output_reply, self.ask("OUT?"), "an output")
         return Output(float(found[1]), found[2], float(found[3]))
 
-    def _expect_output(self) -> None:
+    def _expect_output(self) -> Output:
         if self._output is None:
             raise InstrumentFault(self.name, "its output has not been set")
         if (found := self._read_output()) != self._output:
             raise InstrumentFault(self.name, f"it is set to {found}, not to {self._output} as before")
+        return found
 
     def _drops_to_standby(self, before: Output | None, after: Output) -> bool:
         if before is None or (before.unit, not before.frequency) != (after.unit, not after.frequency):
@@ -255,6 +299,8 @@ class FlukeCalibrator(ScpiDriver, Source):
         size = self._resolved(abs(output.amplitude), own)
         if size > largest * (1 + 1e-12):
             size = self._resolved(largest, own, ROUND_FLOOR)
-        # Frequencies run from 1200 to 11999 counts.
-        hertz = _rounded(output.frequency, _decade(output.frequency / 1.2) - 3)
-        return Output(math.copysign(size, output.amplitude) + 0.0, output.unit, hertz)
+        return Output(math.copysign(size, output.amplitude) + 0.0, output.unit, self._tuned(output.frequency))
+
+    def _tuned(self, frequency: float) -> float:
+        """Frequencies run from 1200 to 11999 counts; on the wideband output above 1.2 MHz, from 12 to 119."""
+        return _rounded(frequency, _decade(frequency / 1.2) - (3 if frequency < 1.2e6 else 1))

@@ -25,12 +25,7 @@ def beyond_amplifier(output: Output, load: float, amperes: float, hertz: float, 
     return None
 
 
-class ManualAmplifierSettings(InstrumentSettings):
-    gain: Annotated[float, reads("A/V"), writes("A/V"), Field(gt=0)]
-    rated_current: Annotated[Amperes, Field(gt=0)]
-    highest_frequency: Annotated[Hertz, Field(gt=0)]
-    compliance: Annotated[Volts, Field(gt=0)]
-
+class NoRemoteControlSettings(InstrumentSettings):
     @model_validator(mode="after")
     def _has_no_link(self) -> Self:
         # A station written by `sim serve` may give every instrument a socket; it is never opened.
@@ -39,14 +34,11 @@ class ManualAmplifierSettings(InstrumentSettings):
         return self
 
 
-class ManualAmplifier(Driver, Amplifier):
-    """It is taken to be always on, so the bench is made safe at its input."""
+class NoRemoteControl(Driver):
+    """An amplifier that is taken to be always on, so that the bench is made safe at its input."""
 
-    model = "manual-amplifier"
     evidence = "no remote control; described in the station"
     cannot = frozenset({"identity", "readback", "errors", "limit"})
-    Settings = ManualAmplifierSettings
-    settings: ManualAmplifierSettings  # pyright: ignore[reportIncompatibleVariableOverride]
     needs_address = False
 
     def identify(self) -> Identity:
@@ -54,6 +46,19 @@ class ManualAmplifier(Driver, Amplifier):
 
     def resynchronise(self) -> None:
         """There is no conversation."""
+
+
+class ManualAmplifierSettings(NoRemoteControlSettings):
+    gain: Annotated[float, reads("A/V"), writes("A/V"), Field(gt=0)]
+    rated_current: Annotated[Amperes, Field(gt=0)]
+    highest_frequency: Annotated[Hertz, Field(gt=0)]
+    compliance: Annotated[Volts, Field(gt=0)]
+
+
+class ManualAmplifier(NoRemoteControl, Amplifier):
+    model = "manual-amplifier"
+    Settings = ManualAmplifierSettings
+    settings: ManualAmplifierSettings  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def refusal(self, output: Output, load: float) -> str | None:
         limits = self.settings

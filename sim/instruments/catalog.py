@@ -15,6 +15,8 @@ BUILT_IN = {
     "fluke-5700a": "fluke_5720a:Fluke5720A",
     "fluke-5720a": "fluke_5720a:Fluke5720A",
     "fluke-5730a": "fluke_5720a:Fluke5720A",
+    "fluke-5790a": "fluke_5790a:Fluke5790A",
+    "fluke-5790b": "fluke_5790a:Fluke5790A",
     "fluke-8508a": "fluke_8508a:Fluke8508A",
     "keithley-2182a": "keithley_2182a:Keithley2182A",
     "keithley-7001": "keithley_7001:Keithley7001",
@@ -25,6 +27,8 @@ BUILT_IN = {
     "keysight-34970a": "keysight_34970a:Keysight34970A",
     "keysight-53230a": "keysight_53230a:Keysight53230A",
     "manual-amplifier": "manual_amplifier:ManualAmplifier",
+    "manual-switch": "by_hand:ManualSwitch",
+    "manual-voltmeter": "by_hand:ManualVoltmeter",
     "metas-acdc-switch": "metas_switch:MetasSwitch",
     "numato-relay": "numato_relay:NumatoRelay",
     "omega-ithx": "omega_ithx:OmegaIthx",
@@ -33,6 +37,7 @@ BUILT_IN = {
     "srs-sr860": "srs_lock_in:SR860",
     "template": "template:Template",
     "vaisala-ptu300": "vaisala_ptu300:VaisalaPtu300",
+    "voltage-amplifier": "voltage_amplifier:ManualVoltageAmplifier",
 }
 
 

@@ -12,7 +12,7 @@ class Fluke5522A(FlukeCalibrator):
     model = "fluke-5522a"
     hazardous = 33.0
     least: ClassVar[Mapping[str, float]] = {"ACV": 1e-3, "ACI": 29e-6}
-    spans: ClassVar[Mapping[str, tuple[Span, ...]]] = {
+    spans = {  # noqa: RUF012
         "DCV": (
             Span("330 mV", 0.33, 1e-7, 0.01, 50.0),
             Span("3.3 V", 3.3, 1e-6, 0.01),

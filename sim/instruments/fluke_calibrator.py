@@ -9,15 +9,18 @@ from typing import ClassVar, NamedTuple
 
 from ..bench import Bench, Drive
 from ..instrument import Instrument
-from ..traits import SourceTraits
+from ..traits import Duration, SourceTraits
 
 _PREFIXES = {"": 1.0, "U": 1e-6, "M": 1e-3, "K": 1e3, "MA": 1e6}
 _STALE = 0.06  # the settled bit lags a command by this
-_SWITCH = {"ON": True, "OFF": False}
+SWITCH = {"ON": True, "OFF": False}
 
 
 class CalibratorTraits(SourceTraits):
     standby_between_dc_and_ac: bool = True  # the sources disagree on what the real ones do
+    status_lag: Duration | None = (
+        None  # of the operate bit; by default 1.2 s at a hazardous voltage, else none
+    )
 
 
 class Span(NamedTuple):
@@ -38,10 +41,11 @@ class Refused(Exception):
 class FlukeCalibrator(Instrument):
     Traits = CalibratorTraits
     command_ends = b"\r\n"
-    spans: ClassVar[Mapping[str, tuple[Span, ...]]]  # by function: DCV, ACV, DCI, ACI
+    spans: Mapping[str, tuple[Span, ...]]  # by function: DCV, ACV, DCI, ACI
     least: ClassVar[Mapping[str, float]]
     faults: ClassVar[Mapping[str, tuple[int, str]]]
     hazardous: ClassVar[float]
+    _slow = False  # its output was last on at a hazardous voltage
 
     def __init__(self, name: str, bench: Bench) -> None:
         super().__init__(name, bench)
@@ -65,6 +69,7 @@ class FlukeCalibrator(Instrument):
         self.on, self.guard = False, False
         self.amplitude, self.unit, self.frequency = 0.0, "V", 0.0
         self._settled = self._stale_until = -math.inf
+        self._shown = [(-math.inf, False)]  # the operate bit, and from when
         self._publish()
 
     def clear(self) -> None:
@@ -93,7 +98,7 @@ class FlukeCalibrator(Instrument):
 
     @property
     def span(self) -> Span:
-        return self._span(self.function, self.amplitude)
+        return self._span(self.function, self.amplitude, self.frequency)
 
     def execute(self, message: str) -> None:
         answers, at = list[str](), -math.inf
@@ -132,7 +137,8 @@ class FlukeCalibrator(Instrument):
                 self._check_load()
                 now = self.clock.now()
                 settled = now >= self._settled or now < self._stale_until
-                return str(self.on + 2 * self.guard + 2048 * self.remote + 4096 * settled)
+                on = next(shown for since, shown in reversed(self._shown) if since <= now)
+                return str(on + 2 * self.guard + 2048 * self.remote + 4096 * settled + self.modes())
             case _:
                 return self.query(header, parameters)
 
@@ -161,8 +167,8 @@ class FlukeCalibrator(Instrument):
                 self._output([self._quantity(text) for text in parameters])
             case "LIMIT", [high, low]:
                 self._limit(self._quantity(high), self._quantity(low))
-            case "EXTGUARD", [state] if state in _SWITCH:
-                self.guard = _SWITCH[state]
+            case "EXTGUARD", [state] if state in SWITCH:
+                self.guard = SWITCH[state]
             case "OUT" | "LIMIT" | "OPER" | "STBY", _:
                 raise Refused("count")
             case _:
@@ -171,6 +177,14 @@ class FlukeCalibrator(Instrument):
     def command(self, header: str, parameters: list[str]) -> None:
         """The commands of one model alone."""
         raise Refused("unknown")
+
+    def modes(self) -> int:
+        """The status bits of one model alone."""
+        return 0
+
+    def terminals(self, drive: Drive) -> Drive:
+        """What the circuit gets of a setting."""
+        return drive
 
     def check(self, function: str, amplitude: float, frequency: float) -> None:
         """Refuse what one model alone cannot make."""
@@ -185,7 +199,7 @@ class FlukeCalibrator(Instrument):
             raise Refused("unit")
         return float(found[1]) * (1e6 if unit[0] == "MHZ" else _PREFIXES[unit[1]]), unit[2]
 
-    def _span(self, function: str, amplitude: float) -> Span:
+    def _span(self, function: str, amplitude: float, frequency: float) -> Span:
         spans = self.spans[function]
         return next((span for span in spans if abs(amplitude) < span.top - span.resolution / 2), spans[-1])
 
@@ -199,10 +213,11 @@ class FlukeCalibrator(Instrument):
             else:
                 amplitude, unit = value, given
         function = ("AC" if frequency else "DC") + ("V" if unit == "V" else "I")
-        span, (high, low) = self._span(function, amplitude), self.limits[unit]
+        span, (high, low) = self._span(function, amplitude, frequency), self.limits[unit]
         amplitude = float(f"{round(amplitude / span.resolution) * span.resolution:.10g}")
         if frequency > 0:
-            frequency = round(frequency, 3 - math.floor(math.log10(frequency / 1.2) + 1e-12))
+            digits = 3 if frequency < 1.2e6 else 1
+            frequency = round(frequency, digits - math.floor(math.log10(frequency / 1.2) + 1e-12))
         for fault, found in (
             ("too large", abs(amplitude) > span.top),
             ("too small", amplitude < self.least.get(function, -math.inf)),
@@ -256,8 +271,11 @@ class FlukeCalibrator(Instrument):
         if any(f.source == self.name and (f.route is None or f.route in made) for f in circuit.feeds):
             load, span = circuit.resistance(self.unit, bench.setup.station.standards), self.span
             needs = abs(self.amplitude) * (load if self.unit == "A" else 1 / (load + span.resistance))
-            if needs > span.burden * 1.05:
+            if needs > self.burden() * 1.05:
                 self._trip("compliance" if self.unit == "A" else "tripped")
+
+    def burden(self) -> float:
+        return self.span.burden
 
     def _trip(self, fault: str) -> None:
         self.on = False
@@ -268,4 +286,12 @@ class FlukeCalibrator(Instrument):
         span = self.span
         drive = Drive(self.on, self.amplitude, self.unit, self.frequency, resistance=span.resistance)
         compliance = span.burden if self.unit == "A" else drive.compliance
-        self.bench.drive(self.name, drive._replace(compliance=compliance, settled=max(self._settled, 0.0)))
+        drive = drive._replace(compliance=compliance, settled=max(self._settled, 0.0))
+        self.bench.drive(self.name, self.terminals(drive))
+        if self.on:
+            self._slow = self.unit == "V" and abs(self.amplitude) >= self.hazardous
+        if self.on != self._shown[-1][1]:
+            lag = self.seconds(self.traits.status_lag, 1.2 * self._slow)
+            now = self.clock.now()
+            past = [each for each in self._shown if each[0] <= now]
+            self._shown = [past[-1], *self._shown[len(past) :], (now + lag, self.on)]

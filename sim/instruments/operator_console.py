@@ -1,6 +1,7 @@
 """A simulated person, who does what is asked on the bench and types the answer."""
 
 import json
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..instrument import Instrument
@@ -14,6 +15,11 @@ class OperatorTraits(Traits):
 class OperatorConsole(Instrument):
     model = "operator"
     Traits = OperatorTraits
+    is_a_person = True  # so it is served, though it has no address
+
+    def attend(self, about: Mapping[str, object]) -> tuple[float, Callable[[], float | None]]:
+        """When the person has finished, and what is then done and read."""
+        return self.clock.now() + self.seconds(self.traits.delay, 20.0), lambda: self.bench.attend(about)
 
     def execute(self, message: str) -> None:
         try:
@@ -22,9 +28,11 @@ class OperatorConsole(Instrument):
         except (ValueError, TypeError, KeyError):
             return
 
+        finished, do = self.attend(about)
+
         def answer() -> str:
-            value = self.bench.attend(about)
+            value = do()
             typed = "" if kind == "instruct" or value is None else f"{float(value)!r} {unit}".strip()
             return json.dumps({"id": number, "answer": typed})
 
-        self.reply(answer, self.clock.now() + self.seconds(self.traits.delay, 20.0))
+        self.reply(answer, finished)

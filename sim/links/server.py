@@ -102,7 +102,7 @@ class Server:
             if board and (settings.adapter or prologix):
                 lines.setdefault(("adapter", settings.adapter or str(int(board[1] or 0))), []).append(name)
                 self.places[name] = {"address": board[0]}
-            elif settings.address or settings.model == "operator":
+            elif settings.address or getattr(simulators[name], "is_a_person", False):
                 lines["address", name] = [name]
         for (key, _), names in lines.items():
             serial = _is_serial(setup.station.instruments[names[0]])

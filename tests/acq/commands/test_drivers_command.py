@@ -43,7 +43,7 @@ def test_the_manual_has_every_key():
     assert {key for key in keys if f"`{key}`" not in page} == set()
 
 
-@pytest.mark.parametrize("role", sorted(set(ROLES) - {"operator"}))
+@pytest.mark.parametrize("role", sorted(set(ROLES) - {"operator", "acdc-meter", "voltage-amplifier"}))
 def test_a_new_driver_conforms(cli, tmp_path, monkeypatch, role):
     monkeypatch.chdir(tmp_path)
     assert cli("drivers", "new", f"acme-{role}", "--role", role).code == 0

@@ -16,6 +16,12 @@ KEYS = {
     "keithley-7001": {"routes": {"ac": ["1!1"], "dc": ["1!2", "1!3"]}},
     "keysight-34970a": {"routes": {"ac": [101], "dc": [102, 103]}},
     "numato-relay": {"routes": {"ac": [0], "dc": [1, 2]}, "address": "COM3"},
+    "voltage-amplifier": {
+        "gain": "20 dB",
+        "flatness": "1 dB",
+        "rated_voltage": "7 V",
+        "highest_frequency": "300 MHz",
+    },
     "manual-amplifier": {
         "gain": "10 A/V",
         "rated_current": "20 A",
@@ -29,6 +35,8 @@ ENTRIES = [
     *({"model": model, **KEYS.get(model, {})} for model in FAMILIES.values() if model != "template"),
     *({"model": model, **KEYS.get(model, {}), "address": "COM3"} for model in SERIAL.split()),
     {"model": "vaisala-ptu300", "address": "COM3"},
+    {"model": "fluke-5730a", "wideband": True},
+    {"model": "fluke-5720a", "external_sense": True, "external_guard": True, "amplifier": "5725A"},
     *BOXES.values(),
 ]
 
