@@ -21,8 +21,13 @@ class Stop(NullpointError):
 class PointFailed(Stop):
     """This point cannot be measured, but the bench is sound and others may be. The campaign goes on.
 
-    Raised outside any point, it fails all that the measure has left.
+    Raised outside any point, it fails all that the measure has left. With `keep`, what the point has noted
+    so far still counts, and a resume goes on from there.
     """
+
+    def __init__(self, cause: str, *, keep: bool = False) -> None:
+        super().__init__(cause)
+        self.keep = keep
 
 
 class Session(Protocol):

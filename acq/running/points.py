@@ -139,9 +139,9 @@ class Points:
 
     def _fail(self, point: PointState, failure: PointFailed) -> None:
         cause = _cause(point, failure)
-        self._change(point, FAILED, cause, f"its point failed: {cause}")
+        self._change(point, FAILED, cause, "" if failure.keep else f"its point failed: {cause}")
         self._given_up.add(point.number)
-        self._log.listener.warn(f"the point {self.ledger.title(point)} failed, and is left out: {cause}")
+        self._log.listener.warn(f"the point {self.ledger.title(point)} failed: {cause}")
 
     def _change(self, point: PointState, state: str, cause: str = "", set_aside: str = "") -> None:
         more = {key: text for key, text in (("cause", cause), ("set_aside", set_aside)) if text}
