@@ -5,7 +5,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -17,6 +17,7 @@ from ..config.tomlfile import Key, TomlFile
 from .clock import Clock
 from .mishaps import Contacts, GainError, Input
 from .physics.room import Room, RoomTraits
+from .presets import PRESETS
 from .traits import BenchFile, Traits
 
 M = TypeVar("M", bound=BaseModel)
@@ -101,7 +102,7 @@ class Bench:
         self.harm: list[str] = []  # burnt converters, joined sources: a good run leaves it empty
         self.observers: list[Callable[[], object]] = []  # called before each change, for a lock-in's filter
         self._streams: list[np.random.Generator] = []
-        self.room = Room(self.table(RoomTraits, "room"), clock.now(), self.random("room"))
+        self.room = Room(self.table(RoomTraits, "room", part="room"), clock.now(), self.random("room"))
         self.circuits = setup.circuits()
         self.circuit: Circuit = self.circuits[0] if self.circuits else Circuit((), ())
         families = {circuit: family_of(circuit) for circuit in self.circuits or [self.circuit]}
@@ -109,13 +110,18 @@ class Bench:
         self._physics = {circuit: models[family] for circuit, family in families.items()}
         self.physics = self._physics[self.circuit]
 
-    def table(self, model: type[M], *key: str | int) -> M:
-        """One table of the bench file, checked; the model's defaults if the file lacks it."""
+    def table(self, model: type[M], *key: str | int, part: str = "") -> M:
+        """One table of the bench file, checked. What it lacks is the preset's for `part`, or the default."""
         place: Key = key
+        written: Any = self.file.data
         try:
-            return self.file.validate(model, place)
+            for each in place:
+                written = written[each]
         except KeyError:
-            return self.file.validate(model, place, data={})
+            written = {}
+        if preset := PRESETS.get(self.settings.preset or "", {}).get(part):
+            written = {**preset, **written}
+        return self.file.validate(model, place, data=written)
 
     def random(self, *purpose: object) -> np.random.Generator:
         """A stream of its own for each purpose, so that one part's draws never shift another's."""

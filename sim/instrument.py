@@ -22,7 +22,7 @@ class Instrument(ABC):
         self.name, self.bench, self.clock = name, bench, bench.clock
         self.settings: Any = bench.setup.station.instruments[name]  # its entry in the station
         self.on_serial = self.settings.interface == "serial"
-        self.traits: Any = bench.table(self.Traits, "instruments", name)
+        self.traits: Any = bench.table(self.Traits, "instruments", name, part=self.Traits.part)
         bench.traits[name] = self.traits
         self.serial: str = self.traits.serial or str(1_000_000 + zlib.crc32(name.encode()) % 9_000_000)
         self.random = bench.random("instrument", name)

@@ -8,6 +8,8 @@ from ...config.circuit import Circuit, Load
 from ...config.quantities import format_quantity
 from ...config.standards import Shunt, ThermalConverter
 from ..bench import Bench, Physics
+from ..traits import MeterTraits
+from .thermal_memory import Memory
 from .thermal_noise import normals, weighted_noise
 from .thermal_standards import Converter, Resistor
 from .thermal_supply import Signal, Supply
@@ -21,6 +23,7 @@ class _Window:
     start: float
     end: float
     weights: Mapping[str, float]  # of each converter's output
+    pickup: Memory | None
     mean: float = 0.0
 
 
@@ -44,6 +47,7 @@ class ThermalPhysics(Physics):
         self._connected: list[Converter] = []
         self._rates: tuple[float, ...] = ()
         self._weights: dict[str, dict[str, float]] = {}  # by voltmeter
+        self._pickups: dict[str, tuple[float, Memory]] = {}  # by voltmeter
         self._signal, self._until = Signal(), math.inf
         self._wire(bench.circuit)
 
@@ -63,7 +67,8 @@ class ThermalPhysics(Physics):
     def integrate(self, voltmeter: str, start: float, end: float) -> Callable[[], float]:
         weights = self._weights.get(voltmeter, {})
         start = max(start, self._time)  # in real time, the clock has moved on since the meter looked
-        window = _Window(start, max(end, start + 1e-6), weights)
+        _, pickup = self._pickups.get(voltmeter, (0.0, None))
+        window = _Window(start, max(end, start + 1e-6), weights, pickup)
         self._windows.append(window)
 
         def mean() -> float:
@@ -162,6 +167,8 @@ class ThermalPhysics(Physics):
         self._signal, self._until = self._supply.signal(self._time)
         self._until = min([self._until, *(each.opens_at for each in self._connected if not each.open)])
         frequency = self._signal.frequency
+        load_step = self._supply.load_step(self._signal, self._time)
+        self._pick_up(bool(frequency and self._signal.amplitude))
         for place, (load, volts) in enumerate(self._volts(self._signal)):
             if load.standard not in self.converters:
                 continue
@@ -169,31 +176,40 @@ class ThermalPhysics(Physics):
                 volts /= 1 + self.standards[load.shunt].difference(abs(volts), frequency)
             if place:
                 volts /= 1 + self.wiring.tee * (frequency / self.wiring.tee_frequency) ** 2
-            self.converters[load.standard].heat(volts, frequency)
+            self.converters[load.standard].heat(volts, frequency, load_step)
+
+    def _pick_up(self, ac: bool) -> None:
+        for meter in self._weights:
+            traits = self.bench.traits.get(meter)
+            if meter not in self._pickups and isinstance(traits, MeterTraits) and traits.pickup:
+                self._pickups[meter] = traits.pickup, Memory(traits.pickup_time_constant, self._time)
+        for volts, memory in self._pickups.values():
+            memory.follow(volts * ac, self._time)
 
     def _run_to(self, time: float) -> None:
         while self._time < time:
             now, until = self._time, min(time, self._until)
             for window in self._windows:
                 until = min(until, window.start if window.start > now else window.end)
-            integrals = self._step(until)
-            for window in self._windows:
-                if window.start <= now:
-                    for name, weight in window.weights.items():
-                        window.mean += weight * integrals.get(name, 0.0) / (window.end - window.start)
+            opened = [window for window in self._windows if window.start <= now]
+            integrals = self._step(until, bool(opened))
+            for window in opened:
+                integral = window.pickup.integral(now, until) if window.pickup else 0.0
+                for name, weight in window.weights.items():
+                    integral += weight * integrals.get(name, 0.0)
+                window.mean += integral / (window.end - window.start)
             self._time = until
             self._windows = [window for window in self._windows if window.end > until]
             if until >= self._until:
                 self._apply()
 
-    def _step(self, until: float) -> dict[str, float]:
+    def _step(self, until: float, seen: bool) -> dict[str, float]:
         size = self._signal.noise
         if not (size and self._signal.amplitude):
-            return {converter.name: converter.advance(until) for converter in self._connected}
-        noise = weighted_noise(self._rates, until - self._time, self._normal)
-        return {
-            each.name: each.advance(
-                until, (size * noise[0], size * noise[2 * n + 1], size * noise[2 * n + 2])
-            )
-            for n, each in enumerate(self._connected)
-        }
+            return {each.name: each.advance(until, (), seen) for each in self._connected}
+        noise = [size * each for each in weighted_noise(self._rates, until - self._time, self._normal)]
+        integrals, at = dict[str, float](), 1
+        for each in self._connected:
+            integrals[each.name] = each.advance(until, [noise[0], *noise[at : at + len(each.rates)]], seen)
+            at += len(each.rates)
+        return integrals

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ...config.circuit import Feed
 from ..bench import Bench, Drive
 from ..traits import AmplifierTraits, SourceTraits, SwitchTraits
+from .thermal_memory import Memory
 from .thermal_standards import difference_curve
 from .thermal_traits import WiringTraits
 
@@ -31,13 +32,18 @@ class Supply:
         self._gains: dict[tuple[str, float, bool], float] = {}
         self._charged: set[str] = set()  # current sources that have risen to their compliance
         self._joined = False
+        self._loaded: dict[tuple[str, bool], Memory] = {}  # by source, and whether it makes ac
+        self._bounces = bench.random("bounce")
 
     def changed(self, now: float) -> float:
         """Take in the bench's new state. Gives the volts that a charged current source discharges, or 0."""
         circuit = self.bench.circuit
         if switch := circuit.switch:
             routes = [(switch, route) for route in self.bench.routes.get(switch, ())]
-            self._made = {route: self._made.get(route, now + self._gap(switch)) for route in routes}
+            self._made = {
+                route: self._made[route] if route in self._made else now + self._gap(*route)
+                for route in routes
+            }
         discharge = 0.0
         connected = {feed.source for feed in circuit.feeds if self._made_at(feed) < math.inf}
         for source in dict.fromkeys(feed.source for feed in circuit.feeds):
@@ -77,6 +83,20 @@ class Supply:
                     break
             signal = self._delivered(feed.source, drive, 1 - shortfall)
         return signal, until
+
+    def load_step(self, signal: Signal, now: float) -> list[tuple[float, Memory]]:
+        """A source that has just taken the load is high, until it has sagged. Off the load it recovers."""
+        key, size = (signal.source, bool(signal.frequency)), 0.0
+        if signal.amplitude:
+            traits = self.traits(signal.source)
+            size, seconds = traits.ac_load_step, traits.ac_load_step_time_constant
+            if not signal.frequency:
+                size, seconds = traits.dc_load_step, traits.dc_load_step_time_constant
+            if size and key not in self._loaded:
+                self._loaded[key] = Memory(seconds, now)
+        for each, memory in self._loaded.items():
+            memory.follow(float(bool(size) and each == key), now)
+        return [(-size, self._loaded[key])] if size else []
 
     def traits(self, source: str) -> SourceTraits:
         traits = self.bench.traits.get(source)
@@ -125,10 +145,11 @@ class Supply:
             return -math.inf
         return self._made.get((switch, feed.route), math.inf)
 
-    def _gap(self, switch: str) -> float:
+    def _gap(self, switch: str, route: str) -> float:
         traits = self.bench.traits.get(switch)
         traits = traits if isinstance(traits, SwitchTraits) else SwitchTraits()
-        return traits.gap * (1.0 if "gap" in traits.model_fields_set else self.bench.settings.time_scale)
+        gap = traits.gap * (1.0 if "gap" in traits.model_fields_set else self.bench.settings.time_scale)
+        return max(traits.gaps.get(route, gap) + traits.bounce * self._bounces.standard_normal(), 0.0)
 
     def _has_dummy_load(self) -> bool:
         settings = self.bench.setup.station.instruments.get(self.bench.circuit.switch or "")

@@ -7,11 +7,10 @@ from pydantic import Field, PlainValidator
 from ...config.quantities import Hertz, Ohms, Ratio, Volts, VoltsOrAmperes, parse_quantity, reads
 from ...config.standards import ThermalConverter
 from ...config.tomlfile import Model
-from ..traits import Duration, Spread
+from ..traits import Duration, Lag, Small, Spread
 
 Curve = tuple[tuple[float, float], ...]  # (frequency, difference), by rising frequency
 Resistance = Annotated[Ohms, Field(gt=0)]
-Lag = Annotated[Duration, Field(gt=0)]
 
 
 def _difference(written: object) -> float:
@@ -44,6 +43,13 @@ class ShuntTraits(Model):
     insulation_resistance: Resistance = 5e9
 
 
+class Mount(Model):
+    """A further slow tail."""
+
+    size: Annotated[Ratio, Field(ge=0, le=0.1)]
+    time_constant: Lag
+
+
 class ConverterTraits(ShuntTraits):
     """What is left as None comes from the station, or else from the converter's Build."""
 
@@ -52,9 +58,21 @@ class ConverterTraits(ShuntTraits):
     time_constant: Lag | None = None
     tail: Annotated[Ratio, Field(ge=0, le=0.5)] | None = None  # its part of a step
     tail_time_constant: Lag | None = None
+    mounts: Annotated[list[Mount], Field(max_length=4)] = Field(default_factory=list[Mount])
+    bead_time_constant: Lag | None = None  # a further lag, in series
+    nonlinear_loss: Annotated[Ratio, Field(ge=0, le=0.2)] = 0.0  # its share of the loss at the rating
     reversal_error: Annotated[Ratio, Field(ge=-0.1, le=0.1)] | None = None
+    reversal_time_constant: Lag | None = None  # by default the reversal error is there at once
+    # Parts of `difference` that take time to appear.
+    thomson: Small = 0.0
+    thomson_time_constant: Lag = 0.3
+    peltier: Small = 0.0
+    peltier_time_constant: Lag = 4.0
+    ac_heating: Differences = None
+    ac_heating_time_constant: Lag = 120.0
     # Referred to the input.
     random_walk: Spread = 1e-7  # in 1 s
+    flicker: Spread = 0.0  # 1/f noise: σ in each decade
     drift: Ratio | None = None  # in a minute; by default drawn
     drift_spread: Spread = 3e-6
     temperature_coefficient: Annotated[float, reads("1/K")] = -1e-5
@@ -74,6 +92,7 @@ class WiringTraits(Model):
 class Build(NamedTuple):
     """The typical figures of one kind of converter."""
 
+    name: str
     exponent: float
     time_constant: float
     tail: float
@@ -82,9 +101,9 @@ class Build(NamedTuple):
     thermocouple_resistance: float
 
 
-MULTIJUNCTION = Build(1.99, 1.4, 0.01, 25.0, 5e-6, 1e4)
-SINGLE_JUNCTION = Build(1.80, 2.5, 0.02, 30.0, 1e-4, 8.0)
-ELECTRONIC = Build(1.0, 1.0, 0.001, 20.0, 1e-5, 30.0)
+MULTIJUNCTION = Build("multijunction", 1.99, 1.4, 0.01, 25.0, 5e-6, 1e4)
+SINGLE_JUNCTION = Build("single junction", 1.80, 2.5, 0.02, 30.0, 1e-4, 8.0)
+ELECTRONIC = Build("electronic", 1.0, 1.0, 0.001, 20.0, 1e-5, 30.0)
 
 
 def build_of(standard: ThermalConverter) -> Build:
