@@ -14,6 +14,7 @@ from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
 from ...config.standards import QuantumHall
 from ..capacitance.inputs import PER_UNIT, UNIT, Inputs, frame_figures, type_a
+from ..point_states import Ledger
 from ..records import Record
 from ..results import Determination, Findings, Result
 from .chain import UNKNOWN_LOSS, Chain, Round
@@ -42,7 +43,7 @@ class _Wanted(NamedTuple):
 
 
 def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
-    inputs = Inputs(record.setup, recipe)
+    inputs, ledger = Inputs(record.setup, recipe), Ledger(record.events)
     occasions: list[Occasion] = []
     for index in indices:
         measure = record.setup.campaign.measure[index]
@@ -50,13 +51,13 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         positions = measure.positions(record.setup.station)
         order = [*positions, *positions[::-1]]
         notes: dict[int, dict[int, list[Mapping[str, object]]]] = {}
-        for event in record.notes("balance", index):
+        for event in ledger.standing(record.notes("balance", index)):
             notes.setdefault(event.data["occasion"], {}).setdefault(event.data["round"], []).append(
                 event.data
             )
         numbers = {
             (e.data["occasion"], e.data["round"]): e.data["number"]
-            for e in record.notes("determination", index)
+            for e in ledger.standing(record.notes("determination", index))
         }
         for occasion, by_round in notes.items():
             rounds: list[Numbered] = []

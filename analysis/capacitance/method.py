@@ -10,7 +10,6 @@ import numpy as np
 
 from ...config.capacitance.keys import nominal_of
 from ...config.capacitance.measure import CapacitanceMeasure
-from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
 from ..records import Event, Record
 from ..results import Determination, Findings, Result
@@ -131,9 +130,7 @@ def _result(
     record: Record, index: int, measure: CapacitanceMeasure, events: Sequence[Event], inputs: Inputs
 ) -> Result | None:
     occasion, name, frequency = (events[0].data[key] for key in ("occasion", "standard", "frequency"))
-    point = f"{name} at {format_quantity(frequency, 'Hz')}" + f", occasion {occasion + 1}" * bool(
-        measure.schedule
-    )
+    point = measure.point_name(occasion, name, frequency)
     reduced = [_reduce(record, measure, event, inputs.recipe.start) for event in events]
     reasons = [
         event.data["rejected"]
@@ -148,6 +145,11 @@ def _result(
     (ratio, u_ratio, dof), (tangent, u_tangent, _) = _mean(kept, 0), _mean(kept, 1)
     if not u_ratio > 0:
         inputs.warnings.append(f"{point}: its readings show no scatter, so u has no type A term")
+
+    if measure.reference and not measure.switch and _alike(kept):
+        inputs.warnings.append(
+            f"{point} reads the same as {measure.reference}, in value and in loss; were the cables moved?"
+        )
 
     # What turns the meter's figures into the standard's own.
     seen, turned = inputs.leads(name, frequency)
@@ -196,6 +198,12 @@ def _result(
         determinations,
         {"loss": None} | extras,
     )
+
+
+def _alike(kept: Sequence[_Reduced]) -> bool:
+    """Whether noise alone explains how the unknown differs from the reference. No proof sees a hand slip."""
+    means = (_mean(kept, part) for part in (0, 1))
+    return all(abs(mean - same) <= 4 * u for (mean, u, _), same in zip(means, (1, 0), strict=True))
 
 
 def _outliers(point: str, determinations: Sequence[Determination]) -> list[str]:

@@ -60,6 +60,10 @@ class CapacitanceMeasure(CapacitanceKeys):
         """What is read in one determination, in order."""
         return (self.reference, standard, standard, self.reference) if self.reference else (standard,)
 
+    def point_name(self, occasion: int, standard: str, frequency: float) -> str:
+        which = standard + f", occasion {occasion + 1}" * bool(self.schedule)
+        return f"{which} at {format_quantity(frequency, 'Hz')}"
+
     def route(self, standard: str) -> str:
         return self.routes.get(standard, standard)
 

@@ -1,6 +1,7 @@
 """The two ends of a null: a detector that ranges itself, and an injection or dials to set."""
 
 import math
+from itertools import groupby
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -19,6 +20,8 @@ _MOST_RANGINGS = 20
 _MOST_SAMPLES = 150  # in an integration: a longer one takes a longer time constant
 _LONGEST_TIME_CONSTANT = 10.0
 _DIAL_TRIES = 3
+_REPEATS = 4  # equal samples in a row, which noise that the detector resolves never gives
+_RESOLVED = 1e-3  # of its range: tens of digits on any lock-in
 
 
 class NoBalance(Exception):
@@ -56,11 +59,18 @@ class Probe:
         self._session, self._name, self._balance, self._quick = session, name, balance, time_constant
         self._detector = session.instrument(name, Detector)
         self.state: DetectorState = self._detector.configure(1.0, time_constant)
+        self._noise = 0.0  # of the last reading's samples, for a time constant of 1 s
 
     def glance(self) -> Signal:
         """A short reading after a change of setting, which may have been a million times what is left."""
         self._settle(1e-6)
         return self._read("null", _GLANCE, narrow=True)
+
+    def expect(self, volts: float) -> Signal:
+        """A short reading of a signal of about this size, for a proof."""
+        self.state = self._detector.configure(_HEADROOM * volts, self._quick)
+        self._settle(1e-3)
+        return self._read("proof", _GLANCE, narrow=False)
 
     def integrate(self, phase: str, seconds: float, largest: float | None = None) -> Signal:
         """On a range for `largest` volts, or else on the present one."""
@@ -110,12 +120,23 @@ class Probe:
                     widest = format_quantity(self.state.full_scale, "V")
                     raise NoBalance(f"{self._name} is overloaded on its widest range, {widest}") from None
                 continue
+            self._check_noise(samples)
             spacing = (session.now() - began) / (count - 1) / self.state.time_constant
             mean = filtered_mean(np.array(samples), spacing, self.state.stages)
             return Signal(
                 step, mean.value, abs(mean.u) / math.sqrt(2), max(map(abs, samples)), self.state.time_constant
             )
         raise NoBalance(f"{self._name} stays on no range; its signal comes and goes")
+
+    def _check_noise(self, samples: list[complex]) -> None:
+        """A lock-in that has frozen for a while repeats one sample, where its noise would not let it."""
+        time_constant = self.state.time_constant
+        own = float(np.median(np.abs(np.diff(samples))))  # which a step in the signal does not raise
+        expected = max(own, self._noise / math.sqrt(time_constant))
+        longest = max(len(list(run)) for _, run in groupby(samples))
+        if longest >= _REPEATS and expected > _RESOLVED * self.state.full_scale:
+            raise NoBalance(f"{self._name} gave one sample {longest} times running; it is frozen")
+        self._noise = own * math.sqrt(time_constant)
 
     def _sample(self) -> complex:
         in_phase, quadrature = self._detector.detect()

@@ -12,6 +12,7 @@ _NOISE = 4.0  # a correction within this many standard deviations is not worth a
 _RESPONDS = 10.0  # a trial step must move the detector by this many
 _AUXILIARY_TOLERANCE = 1e-6  # of its injection's reach
 _HOLDS = 10.0  # a null that moves by this many times what its search accepted has been lost
+_FOLLOWS = 0.1  # how far the answer to a proof's step may be from what was expected
 _COUPLING_KNOWN = 0.1  # relative uncertainty of an auxiliary balance's effect on the main one
 
 
@@ -41,9 +42,12 @@ class Search:
         self.points.append(Point(step, setting, self.probe.glance()))
         self.observe()
 
+    def _aside(self, setting: complex) -> complex:
+        return setting - _TRIAL * self.adjuster.reach * (setting / abs(setting) if setting else -1)
+
     def learn(self, start: complex) -> None:
         """A trial step, and then `start`: if that is still the null, two settings are enough."""
-        self.visit(start - _TRIAL * self.adjuster.reach * (start / abs(start) if start else -1))
+        self.visit(self._aside(start))
         self.visit(start)
         trial, back = (each.signal for each in self.points)
         if not abs(trial.value - back.value) > _RESPONDS * math.hypot(trial.u, back.u):
@@ -91,6 +95,21 @@ class Search:
         allowed = max(self._tolerance * abs(self.slope), math.hypot(last.u, later.u))
         return abs(later.value - last.value) <= _HOLDS * allowed
 
+    def prove(self) -> Point:
+        """At the end, a deliberate step away from the null must move the detector as its response says."""
+        adjuster, (_, setting, last) = self.adjuster, self.points[-1]
+        step, moved = adjuster.set(adjuster.nearest(self._aside(setting)))
+        self.prepare()
+        expected = self.slope * (moved - setting)
+        seen = self.probe.expect(abs(expected))
+        allowed = max(_FOLLOWS * abs(expected), 2 * _NOISE * math.hypot(seen.u, last.u))
+        if not abs(seen.value - last.value - expected) <= min(allowed, abs(expected) / 2):
+            raise NoBalance(
+                "the detector no longer follows a step of the injection; one of them is dead or frozen, "
+                "or a lead is off"
+            )
+        return Point(step, moved, seen)
+
     def out_of_range(self, target: complex) -> str:
         return f"its null needs {abs(target) / self.adjuster.reach:.3g} times what its injection can give"
 
@@ -126,6 +145,18 @@ class AuxiliaryNull(Search):
         self.probe.verify()
         if not self.holds(later) and abs((later.value - last.value) * self._coupling) > main_allows:
             raise NoBalance(f"the {self.name} balance was lost during the integration")
+
+    def resume(self) -> None:
+        """Its last setting again, after the bridge has been off."""
+        self.adjuster.set(self.points[-1].setting)
+
+    def prove(self) -> Point:
+        try:
+            point = super().prove()
+        except NoBalance as failure:
+            raise NoBalance(f"the {self.name} balance fails: {failure}") from None
+        self.resume()  # or it would upset the next one
+        return point
 
     @property
     def _coupling(self) -> complex:

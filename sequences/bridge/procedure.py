@@ -1,6 +1,6 @@
 """A coaxial bridge: every balance nulled in turn, and then again in mirrored order."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from math import hypot
 from typing import Any
@@ -13,7 +13,7 @@ from ...config.measure import Problem
 from ...config.setup import Setup
 from ...drivers.roles import Counter, Detector, Injection, Source
 from ..capacitance.occasions import occasions, time_left
-from ..session import Procedure, Stop
+from ..session import PointFailed, Procedure
 from .instruments import DialSetter, Injector, NoBalance, Probe, long_time_constant
 from .null import AuxiliaryNull, MainNull
 
@@ -21,6 +21,10 @@ _TRIES = 3  # at a balance that does not converge
 _BEFORE_RETRY = 60.0  # seconds, for a disturbance to pass
 _COUNTS = 5  # readings of the frequency
 Noted = Mapping[str, Any]
+
+
+def _rounds(settings: BridgeMeasure, occasion: int) -> list[str]:
+    return [round_name(settings, occasion, repeat) for repeat in range(settings.repeats)]
 
 
 class CoaxialBridge(Procedure):
@@ -50,6 +54,10 @@ class CoaxialBridge(Procedure):
             ):
                 yield ("detector",), f"{each.detector}: {cause}"
 
+    @classmethod
+    def point_names(cls, settings: Any, setup: Setup) -> Sequence[str]:
+        return [name for occasion in range(settings.occasions) for name in _rounds(settings, occasion)]
+
     def run(self) -> None:
         settings, session = self.settings, self.session
         half = settings.positions(session.setup.station)
@@ -62,27 +70,31 @@ class CoaxialBridge(Procedure):
         starts: dict[Position, complex] = {
             order[place]: complex(*data["setting"]) for (*_, place), data in noted.items()
         }
-        for occasion in occasions(settings, session):
-            first_step = None
-            for repeat in range(settings.repeats):
-                if (occasion, repeat) in finished:
-                    continue
-                where, nulls = round_name(settings, occasion, repeat), list[Nulled]()
-                for place, position in enumerate(order):
-                    part = (repeat + place / len(order)) / settings.repeats
-                    if fresh := (data := noted.get((occasion, repeat, place))) is None:
-                        session.progress(f"{where}: {position.name}", time_left(settings, occasion, part))
-                        data = self._balance(position, starts.get(position, 0j))
-                        session.note("balance", occasion=occasion, round=repeat, place=place, **data)
-                        starts[position] = complex(*data["setting"])
-                    assert data is not None
-                    first_step = data["search"][0][0] if first_step is None else first_step
-                    nulls.append(read_null(session.record(data["search"][0][0]), settings, position, data))
-                    if fresh:
-                        self._review(nulls, len(order), where)
-                session.note("determination", occasion=occasion, round=repeat)
-                left = time_left(settings, occasion, (repeat + 1) / settings.repeats)
-                session.progress(f"{where} of {settings.repeats} is done", left, first_step)
+        first_steps: dict[int, int] = {}
+
+        def make_round(occasion: int, repeat: int) -> None:
+            if (occasion, repeat) in finished:
+                return
+            where, nulls = round_name(settings, occasion, repeat), list[Nulled]()
+            for place, position in enumerate(order):
+                part = (repeat + place / len(order)) / settings.repeats
+                if fresh := (data := noted.get((occasion, repeat, place))) is None:
+                    session.progress(f"{where}: {position.name}", time_left(settings, occasion, part))
+                    data = self._balance(position, starts.get(position, 0j))
+                    session.note("balance", occasion=occasion, round=repeat, place=place, **data)
+                    starts[position] = complex(*data["setting"])
+                assert data is not None
+                first_steps.setdefault(occasion, data["search"][0][0])
+                nulls.append(read_null(session.record(data["search"][0][0]), settings, position, data))
+                if fresh:
+                    self._review(nulls, len(order), where)
+            session.note("determination", occasion=occasion, round=repeat)
+            left = time_left(settings, occasion, (repeat + 1) / settings.repeats)
+            session.progress(f"{where} of {settings.repeats} is done", left, first_steps[occasion])
+
+        for occasion in occasions(settings, session, partial(_rounds, settings)):
+            for repeat, name in enumerate(_rounds(settings, occasion)):
+                session.point(name, partial(make_round, occasion, repeat))
 
     def _review(self, nulls: list[Nulled], whole: int, where: str) -> None:
         """At once, while the cables are still as they were."""
@@ -104,41 +116,44 @@ class CoaxialBridge(Procedure):
                 return outcome
             tries, start, text = tries + 1, 0j, f"{position.name} does not balance: {outcome}"
             if outcome.lasting or tries == _TRIES:
-                raise Stop(f"{text}. It gives no result")
+                raise PointFailed(text)
             session.warn(f"{text}; trying again ({tries} of {_TRIES - 1})")
             session.wait(_BEFORE_RETRY)
 
     def _null(self, position: Position, start: complex, disturbed: bool) -> Noted | NoBalance:
         settings, session, balance, name = self.settings, self.session, position.balance, position.name
         session.step("energise", level=balance.level, frequency=settings.frequency, balance=name)
-        source = session.instrument(settings.source, Source)
-        made = source.set(Output(balance.level, "V", settings.frequency))
-        source.operate()
-        source.wait_settled()
+        made = self._switch_on(balance.level)
         session.wait(settings.settle)
         try:
-            try:
-                main, auxiliaries = self._nulls(position, made.amplitude)
-                main.find(start)
-                signal = main.integrate(balance.integration)
+            main, auxiliaries = self._nulls(position, made.amplitude)
+            main.find(start)
+            signal = main.integrate(balance.integration)
+            for each in auxiliaries:
+                each.check(settings.tolerance / 10 * abs(main.slope) / main.scale)
+            leaks, offset = [each.leak() for each in auxiliaries], None
+            counted = self._count() if balance.resistors and settings.counter else None
+            if balance.offset_time:
+                self._switch_off()
+                # The lock-in keeps its reference, and stays on the range of the null.
+                offset = main.probe.integrate("offset", balance.offset_time)
+                self._switch_on(balance.level)
                 for each in auxiliaries:
-                    each.check(settings.tolerance / 10 * abs(main.slope) / main.scale)
-                counted = self._count() if balance.resistors and settings.counter else None
-            except NoBalance:
-                self._switch_off()  # a source that has tripped is a fault, and no failure to balance
-                raise
-            self._switch_off()
-            # The lock-in keeps its reference, and stays on the range of the null.
-            offset = main.probe.integrate("offset", balance.offset_time) if balance.offset_time else None
+                    each.resume()
+            proof = main.prove()
+            for each in auxiliaries:
+                each.prove()
         except NoBalance as failure:
+            self._switch_off()  # a source that has tripped is a fault, and no failure to balance
             return failure
+        self._switch_off()
         last = main.points[-1]
-        leaks = [each.leak() for each in auxiliaries]
         leak = sum((volts for volts, _ in leaks), 0j)
         return {
             "level": made.amplitude,
             "frequency": made.frequency,
             "search": [[point.step, point.signal.step] for point in main.points],
+            "proof": [proof.step, proof.signal.step],
             "setting": [last.setting.real, last.setting.imag],
             "integration": [signal.step, signal.time_constant],
             "offset": [offset.step, offset.time_constant] if offset else None,
@@ -193,6 +208,13 @@ class CoaxialBridge(Procedure):
                     f"the counter reads {found:.9g} Hz, far from the source's frequency; check its input"
                 )
         return step
+
+    def _switch_on(self, level: float) -> Output:
+        source = self.session.instrument(self.settings.source, Source)
+        made = source.set(Output(level, "V", self.settings.frequency))
+        source.operate()
+        source.wait_settled()
+        return made
 
     def _switch_off(self) -> None:
         """The source first: it is read back on the way, and its standby may take an injection with it."""

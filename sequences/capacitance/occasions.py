@@ -1,6 +1,6 @@
 """A capacitance measure's schedule, and what the operator reads off a frame before it begins."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from ...config.capacitance.keys import CapacitanceKeys
@@ -13,18 +13,23 @@ _FRAME = (
 )
 
 
-def occasions(settings: CapacitanceKeys, session: Session) -> Iterator[int]:
-    """Yields each occasion once it is due. After a resume the first is the one that was interrupted."""
+def occasions(
+    settings: CapacitanceKeys, session: Session, points: Callable[[int], Sequence[str]]
+) -> Iterator[int]:
+    """Yields each occasion that has `points` to measure, at its time. Those begun before come at once."""
     read = {event.data["standard"] for event in session.notes("frame")}
     for name in settings.frame_readings:
         if name not in read:
             session.note("frame", standard=name, step=session.attempt(partial(_read_frame, session, name)))
     begun = [event.data for event in session.notes("occasion")]
     first, due = (begun[-1]["occasion"], begun[-1]["due"]) if begun else (0, session.now())
-    for occasion in range(first, settings.occasions):
+    for occasion in range(settings.occasions):
         if settings.schedule and occasion > first:
             # A late occasion moves those after it, so that a series never bunches up to catch up.
             due = max(due + settings.schedule.every, session.now())
+        if not any(map(session.is_due, points(occasion))):
+            continue
+        if occasion > first:
             left = due - session.now() + settings.duration() - settings.time_of(occasion)
             session.progress(f"waiting for occasion {occasion + 1} of {settings.occasions}", left)
             session.wait(due - session.now())

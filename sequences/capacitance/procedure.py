@@ -1,7 +1,7 @@
 """Capacitors on a self-balancing bridge: read directly, or as reference, unknown, unknown, reference."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -12,11 +12,15 @@ from ...config.circuit import Output
 from ...config.measure import Problem
 from ...config.quantities import format_quantity
 from ...config.setup import Setup
+from ...drivers.faults import Overload
 from ...drivers.roles import CapacitanceMeter, Switch
-from ..session import Procedure, Stop
+from ..session import PointFailed, Procedure
 from .occasions import occasions, time_left
+from .proof import MeterProof
 
 _FURTHEST = 0.05  # from nominal: beyond this, something else is connected
+_TRIES = 3  # at a determination that fails its proof
+_BEFORE_RETRY = 60.0  # seconds, for a disturbance to pass
 
 
 class MeterReadings(Procedure):
@@ -25,6 +29,7 @@ class MeterReadings(Procedure):
     settings: CapacitanceMeasure
     _circuit: MeterCircuit | None = None
     _configured: float | None = None
+    _proof: MeterProof
 
     @classmethod
     def refusals(cls, settings: Any, setup: Setup, instruments: Mapping[str, Any]) -> Iterable[Problem]:
@@ -34,68 +39,105 @@ class MeterReadings(Procedure):
             if cause := meter.refusal(Output(settings.level, "V", frequency), largest):
                 yield ("meter",), f"{settings.meter}: {cause}"
 
+    @classmethod
+    def point_names(cls, settings: Any, setup: Setup) -> Sequence[str]:
+        points = product(range(settings.occasions), settings.standards, settings.frequencies)
+        return [settings.point_name(*each) for each in points]
+
     def run(self) -> None:
         settings, session = self.settings, self.session
+        smallest = min(nominal_of(session.setup.station, name) for name in settings.connected)
+        self._proof = MeterProof(settings, session, smallest)
         kept = (event.data for event in session.notes("determination") if not event.data["rejected"])
         done = Counter((data["occasion"], data["standard"], data["frequency"]) for data in kept)
         points = list(product(settings.standards, settings.frequencies))
-        for occasion in occasions(settings, session):
-            for place, (standard, frequency) in enumerate(points):
-                point, first_step = f"{standard} at {format_quantity(frequency, 'Hz')}", None
-                for repeat in range(done[occasion, standard, frequency], settings.repeats):
-                    steps = self._determine(occasion, standard, frequency)
-                    first_step = steps[0] if first_step is None else first_step
-                    text = f"{point}: {repeat + 1} of {settings.repeats}"
-                    part = (place + (repeat + 1) / settings.repeats) / len(points)
-                    session.progress(text, time_left(settings, occasion, part), first_step)
+
+        def measure(occasion: int, place: int) -> None:
+            (standard, frequency), first_step = points[place], None
+            for repeat in range(done[occasion, standard, frequency], settings.repeats):
+                steps = self._determine(occasion, standard, frequency)
+                first_step = steps[0] if first_step is None else first_step
+                text = f"{standard} at {format_quantity(frequency, 'Hz')}: {repeat + 1} of {settings.repeats}"
+                part = (place + (repeat + 1) / settings.repeats) / len(points)
+                session.progress(text, time_left(settings, occasion, part), first_step)
+
+        def names(occasion: int) -> list[str]:
+            return [settings.point_name(occasion, *point) for point in points]
+
+        for occasion in occasions(settings, session, names):
+            for place, name in enumerate(names(occasion)):
+                session.point(name, partial(measure, occasion, place))
             # No standard stays on the meter while the next occasion is awaited.
             if settings.switch and self._circuit:
                 session.attempt(lambda _: session.instrument(settings.switch or "", Switch).open())
 
     def _determine(self, occasion: int, standard: str, frequency: float) -> list[int]:
         """The legs follow one another without a break, or the reference's drift would not cancel."""
-        session, tries = self.session, self.session.setup.campaign.retries + 1
-        for _ in range(tries):
+        session, legs = self.session, self.settings.legs(standard)
+        doubts = breaks = 0
+        while True:
             steps: list[int] = []
-            rejected = None
-            for name in self.settings.legs(standard):
+            doubt, broken = None, False
+            for name, following in zip(legs, (*legs[1:], None), strict=True):
                 if (circuit := self.settings.circuit(name)) != self._circuit:
+                    self._circuit = self._configured = None
                     session.connect(circuit)
                     self._circuit = circuit
-                step, disturbed = session.attempt(partial(self._read, name, frequency))
+                read = partial(self._read, name, frequency, following != name)
+                step, doubt, disturbed = session.attempt(read)
                 steps.append(step)
-                if disturbed and len(steps) > 1:
-                    rejected = "a fault or a pause broke its order"
+                if (broken := disturbed and len(steps) > 1) or doubt:
                     break
+            rejected = doubt or ("a fault or a pause broke its order" if broken else None)
             point = {"occasion": occasion, "standard": standard, "frequency": frequency}
             session.note("determination", **point, steps=steps, rejected=rejected)
             if not rejected:
                 return steps
-        raise Stop(f"{standard}: {tries} determinations in a row were broken by faults or pauses")
+            doubts, breaks = doubts + bool(doubt), breaks + (not doubt)
+            if doubts == _TRIES:
+                raise PointFailed(rejected)
+            if breaks > session.setup.campaign.retries:
+                raise PointFailed(f"{breaks} determinations in a row were broken by faults or pauses")
+            if doubt:
+                session.warn(f"{doubt}; trying again ({doubts} of {_TRIES - 1})")
+                session.wait(_BEFORE_RETRY)
 
-    def _read(self, name: str, frequency: float, disturbed: bool) -> tuple[int, bool]:
+    def _read(
+        self, name: str, frequency: float, prove: bool, disturbed: bool
+    ) -> tuple[int, str | None, bool]:
+        """The step, any reason to doubt it, and whether it was disturbed."""
         settings, session = self.settings, self.session
         meter = session.instrument(settings.meter, CapacitanceMeter)
-        if self._configured != frequency:
+        if self._configured != frequency or disturbed:
             meter.configure(Output(settings.level, "V", frequency), settings.averaging)
             self._configured = frequency
         if settings.switch:
             session.instrument(settings.switch, Switch).select(settings.route(name))
         session.wait(settings.settle)
         step = session.step("measure", name, level=settings.level, frequency=frequency)
-        nominal = nominal_of(session.setup.station, name)
+        last: dict[str, float] = {}
         for _ in range(settings.readings):
-            farads = next(
-                each.value for each in meter.measure_capacitance() if each.quantity == "capacitance"
-            )
-            if abs(farads / nominal - 1) > _FURTHEST:
-                if settings.switch:
-                    session.instrument(settings.switch, Switch).verify(settings.route(name))
-                raise Stop(
-                    f"{name} reads {format_quantity(farads, 'F', 5)}, but its nominal value is "
-                    f"{format_quantity(nominal, 'F')}; check its cables and its entry in the station"
-                )
-        return step, disturbed
+            try:
+                last = {each.quantity: each.value for each in meter.measure_capacitance()}
+            except Overload:
+                # Open terminals look like an overload, but waiting will not mend them.
+                if doubt := self._misfit(name, self._proof.look()):
+                    return step, doubt, disturbed
+                raise
+            if doubt := self._misfit(name, last):
+                return step, doubt, disturbed
+        return step, self._proof.doubt(name, last, frequency) if prove else None, disturbed
+
+    def _misfit(self, name: str, read: Mapping[str, float]) -> str | None:
+        settings, nominal = self.settings, nominal_of(self.session.setup.station, name)
+        if abs((farads := read.get("capacitance", nominal)) / nominal - 1) <= _FURTHEST:
+            return None
+        if settings.switch:
+            self.session.instrument(settings.switch, Switch).verify(settings.route(name))
+        return (
+            f"{name} reads {format_quantity(farads, 'F', 5)}, but its nominal value is "
+            f"{format_quantity(nominal, 'F')}; check its cables and its entry in the station"
+        )
 
 
 PROCEDURE = MeterReadings

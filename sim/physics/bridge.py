@@ -162,11 +162,15 @@ class BridgePhysics(Physics):
         load = circuit.resistance("V", self.bench.setup.station.standards) / circuit.gain**2
         return _phasor(drive) * circuit.gain / (1 + drive.resistance / load)
 
+    def _injected(self, injection: str) -> complex:
+        floating = self.bench.inputs[injection].fault == "floating"
+        return 0j if floating else _phasor(self.bench.drives.get((injection, 2)))
+
     def _imbalance(self, circuit: BridgeCircuit, wiring: _Wiring) -> complex:
         """Injection less what a null needs, in parts of the balance's own level."""
         (balance, backward), applied = circuit.position, self._applied(circuit)
         if circuit.injection:
-            injected = _phasor(self.bench.drives.get((circuit.injection, 2)))
+            injected = self._injected(circuit.injection)
         else:  # dials divide the bridge's own voltage
             injected = complex(self._dials.real, self._dials.imag * circuit.quadrature_dial) * applied
         if self.traits.swapped_quadrature:
@@ -192,11 +196,7 @@ class BridgePhysics(Physics):
         part, signals = self._applied(circuit) / circuit.position.balance.level, dict[str, complex]()
         for name, detector, injection in circuit.auxiliaries:
             own = wiring.auxiliaries[name]
-            setting = (
-                _phasor(self.bench.drives.get((injection, 2)))
-                if injection
-                else self._by_hand.get(name, 0j) * part
-            )
+            setting = self._injected(injection) if injection else self._by_hand.get(name, 0j) * part
             off = setting - own.null * part
             total += own.effect * off
             if detector:

@@ -14,6 +14,7 @@ from .thermal_standards import certified_value
 
 T = TypeVar("T")
 _YEAR = 365.25 * 86400
+_GAP = 1e-18  # farads across an open coaxial connector
 _EPOCH = date(2026, 1, 1)
 _HALL = 6.62607015e-34 / 1.602176634e-19**2  # nature's, whatever value the station has chosen
 
@@ -42,6 +43,7 @@ class Part:
 
     def __init__(self, name: str, standard: Impedance, traits: ImpedanceTraits, bench: Bench) -> None:
         self.name, self.bench, self.leads = name, bench, traits.leads or standard.leads
+        self._lead_off = bench.clock.now() + either(traits.lead_off_after, math.inf)
         self._certificate = bench.setup.certificates.get(name) if traits.deviation is None else None
         given = self._certificate or traits.deviation is not None or hasattr(standard, "deviation")
         # From the name alone, so that a standard is the same in every run and on every bench.
@@ -68,6 +70,8 @@ class Part:
     def admittance(self, volts: float, frequency: float) -> complex:
         """Now, and through its leads."""
         own = self.own_admittance(volts, frequency, self.bench.clock.utc())
+        if self.bench.clock.now() >= self._lead_off:
+            return 1j * math.tau * frequency * _GAP
         return through(self.leads, own, math.tau * frequency)
 
     def _moment(self, utc: float) -> float:

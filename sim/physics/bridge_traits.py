@@ -9,7 +9,7 @@ from pydantic import Field
 from ...config.quantities import Ratio, Seconds, Volts, reads
 from ...config.standards import Leads, PerYear, Small
 from ...config.tomlfile import Model
-from ..traits import Spread
+from ..traits import Duration, Spread
 
 Size = Annotated[Volts, Field(ge=0)]
 
@@ -22,6 +22,7 @@ class ImpedanceTraits(Model):
     since: Annotated[date, Field(strict=False)] | None = None
     temperature_coefficient: Annotated[float, reads("1/K")] | None = None
     leads: Leads | None = None
+    lead_off_after: Duration | None = None  # from the start of the bench
 
 
 class CapacitorTraits(ImpedanceTraits):

@@ -50,6 +50,9 @@ class Run:
 
     def __init__(self, campaign, bench=None, out=None):
         self.record, self.bench, self.error, self.rack = simulate(campaign, bench, out)
+        for name, contacts in self.bench.contacts.items():  # no run can open contacts that stick
+            contacts.sticks = False
+            self.bench.follow_faults(name)
         assert is_off(self.bench) and not self.bench.harm
         self.evaluation = evaluate(self.record)
         self.results = {each.standard: each for each in self.evaluation.results}

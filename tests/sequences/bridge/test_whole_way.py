@@ -70,7 +70,7 @@ def test_a_series_feeds_drift(tmp_path, cli):
     measure = {"standards": ["C10-A"], "frequencies": ["1 kHz"], "schedule": {"every": "30 d", "times": 8}}
     campaign = write_example(tmp_path, "capacitance-meter", measure, top={"room": {"interval": "2 d"}})
     planted = {"deviation": "1 µF/F", "drift": "2 µF/F/year", "since": START["start"].date()}
-    Run(campaign, START | {"standards": {"C10-A": planted}}, tmp_path / "run.h5")
+    Run(campaign, START | {"seed": 1, "standards": {"C10-A": planted}}, tmp_path / "run.h5")
     found = cli("drift", tmp_path / "run.h5", "--at", "2028-01-11", "--json").json
     assert found["unit"] == "µF/F" and abs(found["slope"] - 2) < 3 * found["u_slope"] < 0.15
     assert abs(found["value"] - 3) < 3 * found["u"] < 0.3
