@@ -5,11 +5,13 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Any, BinaryIO, NamedTuple
 
 from ...config.errors import InputError
 
-Cell = str | float | int | bool | None  # None, NaN and infinity are all an empty cell
+# None, NaN and infinity are all an empty cell. A Decimal is a rounded figure, which keeps its last zeros.
+Cell = str | float | int | Decimal | bool | None
 
 MOST_XLSX_ROWS = 1_048_575  # Excel's own limit, less the header
 _LONGEST_XLSX_TEXT = 32_767
@@ -24,7 +26,7 @@ class Sheet(NamedTuple):
     rows: Iterable[Sequence[Cell]]
 
 
-def _plain(cell: Cell) -> str | float | None:
+def _plain(cell: Cell) -> str | float | Decimal | None:
     if isinstance(cell, str):
         return cell if cell.isprintable() else _CONTROL.sub(lambda found: ascii(found[0])[1:-1], cell)
     if isinstance(cell, bool):
@@ -85,7 +87,11 @@ def _typed(page: Any, text: str, kind: str) -> Any:
     return cell
 
 
-def _xlsx_cell(page: Any, cell: str | float | None) -> object:
+def _xlsx_cell(page: Any, cell: str | float | Decimal | None) -> object:
+    if isinstance(cell, Decimal):
+        figure = _typed(page, f"{cell:f}", "n")
+        figure.number_format = f"0.{'0' * len(f'{cell:f}'.partition('.')[2])}".rstrip(".")
+        return figure
     if isinstance(cell, float) and float(f"{cell:.16g}") != cell:
         return _typed(page, repr(float(cell)), "n")  # openpyxl would drop the seventeenth digit
     if isinstance(cell, str) and len(cell) > _LONGEST_XLSX_TEXT:

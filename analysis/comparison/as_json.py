@@ -8,8 +8,9 @@ from dataclasses import asdict
 import numpy as np
 
 from ...config.tables.reader import format_date
-from .estimators import Estimate, Floats
-from .outcome import Circulation, Comparison, K, Point, Standard
+from .coverage import dof_of
+from .estimators import Estimate, K
+from .outcome import Circulation, Comparison, Equivalences, LoopFit, Point, Standard
 
 _Object = dict[str, object]
 
@@ -30,7 +31,24 @@ def _date(time: float) -> str | None:
 
 
 def _estimate(method: str, estimate: Estimate) -> _Object:
-    return _finite(method=method, value=estimate.value, u=estimate.u, U=K * estimate.u, **estimate.details)
+    figures = {"value": estimate.value, "u": estimate.u, "k": estimate.k, "U": estimate.expanded}
+    return _finite(method=method, **figures, **estimate.details)
+
+
+def _equivalences(found: Equivalences) -> dict[str, object]:
+    return {"D": found.d, "u_D": found.u, "k": found.k, "U": found.expanded, "En": found.en}
+
+
+def _loops(fit: LoopFit) -> _Object:
+    standards: list[_Object] = []
+    for each in fit.standards:
+        terms = {name: {"value": value, "u": u} for name, (value, u) in each.terms.items()}
+        dates = [_date(time) for time in each.times.tolist()]
+        rows = _rows({"lab": each.labs, "date": dates, "residual": each.residuals, "u": each.u_residuals})
+        standards.append(
+            {"standard": each.name, "transport": each.transport, "terms": terms, "results": rows}
+        )
+    return _finite(at=_date(fit.at), **asdict(fit.consistency), standards=standards)
 
 
 def _corrections(each: Circulation) -> list[_Object]:
@@ -40,20 +58,18 @@ def _corrections(each: Circulation) -> list[_Object]:
         columns
         | {"reported": each.reported, "u_reported": each.u_reported}
         | {"step": each.step, "u_step": [each.u_step] * count}
-        | {"drift": each.drift, "u_drift": [each.u_drift] * count}
+        | {"drift": each.drift, "u_drift": each.u_drift}
         | {"value": each.corrected, "u": each.u, "monitor": each.monitor}
     )
 
 
-def _point(point: Point, circulation: Circulation | None) -> _Object:
+def _point(point: Point, circulation: Circulation | None, loops: LoopFit | None) -> _Object:
     results = point.results
     columns = {
         "lab": results.labs,
         "value": results.x,
-        "u": results.u,
-        "D": point.differences,
-        "U": point.expanded,
-        "En": point.en,
+        "u": point.u,
+        **_equivalences(point.equivalences),
         "in_reference": point.inside,
         "outlier": point.outliers,
         "weight": point.estimate.weights,
@@ -66,10 +82,24 @@ def _point(point: Point, circulation: Circulation | None) -> _Object:
         "reference": reference,
         "labs": _rows(columns | ({"comparison": point.origins} if point.origins else {})),
     }
+    if (wider := point.knapp_hartung) is not None:
+        dof = float(dof_of(wider.k))
+        reference["knapp_hartung"] = _finite(u=wider.u, dof=dof, k=wider.k, U=wider.expanded)
+    if point.leave_one_out is not None:
+        found["leave_one_out"] = _rows({"lab": results.labs, **_equivalences(point.leave_one_out)})
+    if point.advice is not None:
+        tests = asdict(point.advice)
+        found["advice"] = _finite(Q=tests.pop("q"), **tests, method=point.advice.method)
+    if loops is not None:
+        found["loops"] = _loops(loops)
     if point.alternatives:
         found["methods"] = [
             _estimate(method, each)
-            | {"labs": _rows({"lab": results.labs, "D": results.x - each.value, "U": K * each.u_differences})}
+            | {
+                "labs": _rows(
+                    {"lab": results.labs, "D": results.x - each.value, "U": each.expanded_differences}
+                )
+            }
             for method, each in point.alternatives.items()
         ]
     if circulation is not None and (circulation.corrects or circulation.monitor.any()):
@@ -77,19 +107,25 @@ def _point(point: Point, circulation: Circulation | None) -> _Object:
     if circulation is not None and len(circulation.curve) > 1:
         value, slope = circulation.curve[:2]
         found["drift"] = _finite(
-            at=_date(circulation.at), value=value, slope=slope, u_slope=circulation.u_slope
+            at=_date(circulation.at), value=value, slope=slope, u_slope=circulation.u_slope, s=circulation.s
         )
     return found
 
 
 def _pairs(point: Point) -> str:
     names = [json.dumps(lab) for lab in point.results.labs]
-    expanded: Floats = K * point.pair_u
-    rows = zip(names, point.pair_differences.tolist(), expanded.tolist(), strict=True)
+    pairs = point.pairs
+    more = [[""] * len(names)] * len(names)
+    if point.widened:
+        more = [
+            [f', "u": {u!r}, "dof": {dof!r}, "k": {k!r}'.replace("inf", "null") for u, dof, k in row]
+            for row in np.stack([pairs.u, dof_of(pairs.k), pairs.k], axis=-1).tolist()
+        ]
+    rows = zip(names, pairs.d.tolist(), pairs.expanded.tolist(), more, strict=True)
     return ",\n".join(
-        f'{{"lab": {lab}, "other": {other}, "D": {d!r}, "U": {u!r}}}'
-        for lab, differences, uncertainties in rows
-        for other, d, u in zip(names, differences, uncertainties, strict=True)
+        f'{{"lab": {lab}, "other": {other}, "D": {d!r}, "U": {u!r}{rest}}}'
+        for lab, *row in rows
+        for other, d, u, rest in zip(names, *row, strict=True)
         if other is not lab
     )
 
@@ -108,20 +144,23 @@ def json_pieces(comparison: Comparison) -> Iterator[str]:
         "warnings": list(comparison.warnings),
         "notes": list(comparison.notes),
         "standards": [_standard(each) for each in comparison.standards],
-        "groups": [asdict(each) | {"U": K * each.u} for each in comparison.groups],
+        "groups": [asdict(each) | {"U": each.k * each.u} for each in comparison.groups],
         "triangles": [
             asdict(each) | {"closure": each.value, "U": K * each.u} for each in comparison.closures
         ],
         "links": [
-            _finite(name=each.name, point=each.point, method=each.method, d=each.d, u=each.u, U=K * each.u)
+            _finite(name=each.name, point=each.point, method=each.method, via=each.via)
+            | _finite(d=each.d, u=each.u, k=each.k, U=each.k * each.u)
             | _finite(**asdict(each.consistency), labs=[asdict(lab) for lab in each.labs])
             for each in comparison.links
         ],
     }
     circulations = {each.point: each for each in comparison.circulations}
+    loops = {each.point: each for each in comparison.loops}
     yield json.dumps(head, indent=2, allow_nan=False).removesuffix("\n}") + ',\n  "points": [\n'
     for number, point in enumerate(comparison.points):
-        opening = json.dumps(_point(point, circulations.get(point.name)), indent=2, allow_nan=False)
+        found = _point(point, circulations.get(point.name), loops.get(point.name))
+        opening = json.dumps(found, indent=2, allow_nan=False)
         yield (",\n" if number else "") + opening.removesuffix("\n}")
         yield f',\n  "pairs": [\n{_pairs(point)}\n]}}'
     yield "\n]}\n"

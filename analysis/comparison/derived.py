@@ -10,8 +10,10 @@ from ...config.comparison.names import Names, name_key
 from ...config.comparison.source import Source, numbers_or_none, refuse_repeats
 from ...config.quantities import convert
 from ...config.tomlfile import Key
-from .estimators import weighted_mean
-from .outcome import Closure, GroupDifference, K, Point, Results
+from ..documents.rounding import format_pair
+from .coverage import Model
+from .estimators import K, weighted_mean
+from .outcome import Closure, GroupDifference, Point, Results, Scatter
 
 
 def _among(source: Source, key: Key, name: str, points: Sequence[str]) -> int:
@@ -54,15 +56,28 @@ def ratio(source: Source, number: int, results: Sequence[Results]) -> Results:
         )
         common = source.amount([*key, "common_u"], entry.common_u, uncertainty=True) if entry.common_u else 0
         variances = np.array([stated(lab, top.point) for lab in labs]) ** 2 - common**2
+        dof = np.full(len(labs), math.inf)
     else:
-        a, b = top.u[i], bottom.u[j]
-        variances = (a - b) ** 2 + 2 * (1 - (entry.r or 0.0)) * a * b
+        a, b, r = top.u_reported[i], bottom.u_reported[j], entry.r or 0.0
+        variances = (a - b) ** 2 + 2 * (1 - r) * a * b
+        with np.errstate(divide="ignore", invalid="ignore"):
+            dof = variances**2 / (
+                (a * (a - r * b)) ** 2 / top.dof[i] + (b * (b - r * a)) ** 2 / bottom.dof[j]
+            )
     for n in np.flatnonzero(variances <= 0).tolist():
         cause = f"this leaves {labs[n]} no uncertainty of its own; lower it"
         raise source.error([*key, "common_u" if column else "r"], cause)
     eligible = top.eligible[i] & bottom.eligible[j]
+    x, u = top.x[i] - bottom.x[j], np.sqrt(variances)
+    if column and source.spec.star:  # there the stated u is that of the whole difference from the pilot
+        return Results(name, labs, x, u, eligible, u, dof)
+    sides = ((top, i), (bottom, j))
+    transport = sum(each.u[at] ** 2 - each.u_reported[at] ** 2 for each, at in sides)
+    fitted = [each.fitted[np.ix_(at, at)] for each, at in sides if each.fitted is not None]
+    scatters = [Scatter(s.covariance[np.ix_(at, at)], s.dof) for each, at in sides for s in each.scatters]
+    whole = np.sqrt(variances + transport)
     return Results(
-        name, labs, top.x[i] - bottom.x[j], np.sqrt(variances), eligible, np.full(len(labs), math.inf)
+        name, labs, x, whole, eligible, u, dof, np.sum(fitted, axis=0) if fitted else None, scatters
     )
 
 
@@ -90,15 +105,18 @@ def group_differences(source: Source, number: int, points: Sequence[Point]) -> I
         for n in np.flatnonzero(~members[0] & ~members[1]).tolist():
             if labels[n]:
                 source.warnings.append(f'{labs[n]} is in neither group: its {entry.column} is "{labels[n]}"')
-        first, second = (weighted_mean(point.results.x, point.covariance, member) for member in members)
+        model = Model.of(point)
+        first, second = (weighted_mean(point.results.x, model.own, member) for member in members)
         contrast = first.weights - second.weights
+        u = math.sqrt(contrast @ point.covariance @ contrast)
         yield GroupDifference(
             name=entry.name or f"{entry.of} less {entry.minus}",
             point=point.name,
             of=[labs[n] for n in np.flatnonzero(members[0]).tolist()],
             minus=[labs[n] for n in np.flatnonzero(members[1]).tolist()],
             value=first.value - second.value,
-            u=math.sqrt(contrast @ point.covariance @ contrast),
+            u=u,
+            k=source.spec.coverage_factor or float(model.factors(contrast[None], np.array([u]))[0]),
         )
 
 
@@ -111,12 +129,25 @@ def closures(source: Source, triangle: Triangle) -> list[Closure]:
     labs, points = source.lab_column(table), source.point_column(table)
     refuse_repeats(table, "lab", labs, points)
     first, second, direct = (source.values(table, leg) for leg in legs)
-    u = np.linalg.norm([source.uncertainties(table, f"u_{leg}", beside=leg) for leg in legs], axis=0)
+    u = source.uncertainties(table, f"u_{triangle.difference}", beside=triangle.difference)
+    # The laboratory's own standard is in the first two legs alike, and cancels. Unless its u is given, all
+    # of theirs is taken to be that, which makes the test as strict as it can be.
+    indirect = [source.uncertainties(table, f"u_{leg}", beside=leg, default=math.nan) for leg in legs[:2]]
+    if (column := triangle.reference) is not None:
+        if column[:1] not in ("u", "U"):
+            raise source.error(
+                ["triangle", "reference"], 'its name must start with u or U, like "u_reference"'
+            )
+        own = source.uncertainties(table, column, beside=triangle.first, zero=True)
+        for leg, each in zip(legs[:2], indirect, strict=True):
+            table.refuse(~(own <= each), column, f"this is a part of u_{leg}, which is smaller or missing")
+            u = np.sqrt(u**2 + each**2 - own**2)
     step = source.values(table, triangle.step, default=0.0) if triangle.step else np.zeros(len(table))
     rows = np.column_stack([second - (first + step), direct - step, u]).tolist()
     found = [Closure(lab, point, *row) for lab, point, row in zip(labs, points, rows, strict=True)]
     source.warnings += [
-        f"{each.point}: the triangle of {each.lab} does not close: {each.value:.3g}, U = {K * each.u:.2g}"
+        f"{each.point}: the triangle of {each.lab} does not close: "
+        + ", U = ".join(format_pair(each.value, K * each.u))
         for each in found
         if abs(each.value) > K * each.u
     ]

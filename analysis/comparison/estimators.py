@@ -14,6 +14,7 @@ from scipy.special import chdtrc
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+K = 2.0  # the coverage factor of an uncertainty with infinite degrees of freedom
 _BLOCK = 1_000_000  # random numbers held at once
 
 
@@ -34,6 +35,21 @@ class Estimate:
     weights: Floats  # zero outside; for the median, how often each result was the middle one
     u_differences: Floats  # of each x − value
     details: dict[str, float] = field(default_factory=dict[str, float])  # the method's own figures
+    k: float = K
+    k_differences: Floats | float = K
+
+    @property
+    def expanded(self) -> float:
+        return self.k * self.u
+
+    @property
+    def expanded_differences(self) -> Floats:
+        return self.k_differences * self.u_differences
+
+    @property
+    def contrasts(self) -> Floats:
+        """Row i holds the sensitivity of D_i to each result."""
+        return np.eye(len(self.weights)) - self.weights
 
 
 def is_correlated(covariance: Floats) -> bool:
@@ -81,7 +97,7 @@ def _linear(x: Floats, covariance: Floats, weights: Floats) -> Estimate:
     """
     contrasts = np.eye(len(x)) - weights
     if is_correlated(covariance):
-        variances = ((contrasts @ covariance) * contrasts).sum(axis=1)
+        variances = spreads(contrasts, covariance)
     else:
         variances = contrasts**2 @ np.diag(covariance)
     u = math.sqrt(weights @ covariance @ weights)
@@ -93,6 +109,23 @@ def _with_variance(estimate: Estimate, variance: float) -> Estimate:
     variances = estimate.u_differences**2 + (variance - estimate.u**2)
     with np.errstate(invalid="ignore"):  # the caller refuses a negative variance, which arrives as NaN
         return replace(estimate, u=math.sqrt(variance), u_differences=np.sqrt(variances))
+
+
+def spreads(contrasts: Floats, covariance: Floats) -> Floats:
+    """The variance of each row's combination of the results."""
+    return ((contrasts @ covariance) * contrasts).sum(axis=1)
+
+
+def pair_variances(covariance: Floats) -> Floats:
+    variances = np.diag(covariance)
+    return np.maximum(variances[:, None] + variances - 2 * covariance, 0.0)
+
+
+def with_covariance(estimate: Estimate, more: Floats) -> Estimate:
+    """The estimate once `more` is added to the results' covariance, with the weights as they were."""
+    variance = estimate.u**2 + float(estimate.weights @ more @ estimate.weights)
+    variances = estimate.u_differences**2 + spreads(estimate.contrasts, more)
+    return replace(estimate, u=math.sqrt(max(variance, 0.0)), u_differences=np.sqrt(np.maximum(variances, 0)))
 
 
 def weighted_mean(x: Floats, covariance: Floats, inside: Mask) -> Estimate:
@@ -143,6 +176,13 @@ def _mandel_paule_variance(x: Floats, variances: Floats) -> float:
 def mandel_paule(x: Floats, covariance: Floats, inside: Mask) -> Estimate:
     tau2 = _mandel_paule_variance(x[inside], np.diag(covariance)[inside])
     return _random_effects(x, covariance, inside, tau2)
+
+
+def knapp_hartung(estimate: Estimate, x: Floats, covariance: Floats, inside: Mask) -> Estimate:
+    """The modified rule: a random-effects mean's variance grows with the scatter, and never shrinks."""
+    variances = np.diag(covariance)[inside] + estimate.details["tau"] ** 2
+    q = _chi2(x[inside], variances) / (len(variances) - 1)
+    return _with_variance(estimate, max(q, 1.0) * estimate.u**2)
 
 
 def power_moderated(x: Floats, covariance: Floats, inside: Mask, *, alpha: float | None = None) -> Estimate:
@@ -197,10 +237,3 @@ def median(x: Floats, covariance: Floats, inside: Mask, *, trials: int, seed: in
     return Estimate(
         origin + total / count, math.sqrt(variance), weights / weights.sum(), u_differences, details
     )
-
-
-def effective_dof(weights: Floats, u: Floats, dof: Floats) -> float:
-    """Welch-Satterthwaite, with the weights as sensitivities."""
-    shares = (weights * u) ** 2
-    total = float(((shares / shares.sum()) ** 2 / dof).sum())
-    return 1 / total if total else math.inf

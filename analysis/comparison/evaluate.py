@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...config.comparison.source import Source
-from .circulating import circulate
+from .circulating.results import circulate
 from .derived import closures, group_differences, ratio
-from .linking import link
-from .outcome import Circulation, Comparison, Standard
-from .readings import LoadResults
+from .links.linking import link
+from .outcome import Circulation, Comparison, LoopFit, Standard
 from .reference import evaluate_point
-from .star import evaluate_star
+from .star.readings import LoadResults
+from .star.results import evaluate_star
 
 MOST_PAIRS = 10_000_000  # over all points
 
@@ -29,12 +29,13 @@ def evaluate(source: Source, *, all_methods: bool, load_results: LoadResults | N
             source, spec.key, lambda inner: evaluate(inner, all_methods=False, load_results=load_results)
         )
     circulations: Sequence[Circulation] = ()
+    loops: Sequence[LoopFit] = ()
     standards: Sequence[Standard] = ()
     simulated = False
     if spec.star is not None:
         results, standards, simulated = evaluate_star(source, spec.star, load_results)
     else:
-        results, circulations = circulate(source)
+        results, circulations, loops = circulate(source)
     results += [ratio(source, number, results) for number in range(len(spec.ratios))]
     if (pairs := sum(len(each.labs) ** 2 for each in results)) > MOST_PAIRS:
         raise source.error([], f"{pairs} pairs are more than the limit of {MOST_PAIRS}; list fewer points")
@@ -48,9 +49,11 @@ def evaluate(source: Source, *, all_methods: bool, load_results: LoadResults | N
         unit=source.unit,
         points=points,
         circulations=circulations,
+        loops=loops,
         standards=standards,
         groups=groups,
         closures=triangles,
         warnings=source.all_warnings(),
+        notes=source.notes,
         simulated=simulated or source.simulated,
     )

@@ -7,10 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...config.comparison.file import ComparisonFile
-from .estimators import Consistency, Estimate, Floats, Mask
+from .advice import Advice
+from .estimators import Consistency, Estimate, Floats, K, Mask
 
-K = 2.0  # degrees of equivalence are stated at k = 2
 YEAR = 365.25 * 86400  # seconds
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """A part of the results' covariance whose size comes from a few residuals."""
+
+    covariance: Floats
+    dof: float
 
 
 @dataclass(frozen=True)
@@ -20,9 +28,30 @@ class Results:
     point: str
     labs: Sequence[str]
     x: Floats
-    u: Floats
+    u: Floats  # each result's own, with the travelling standard's scatter; it sets the weight
     eligible: Mask  # for the reference value
-    dof: Floats
+    u_reported: Floats  # the laboratory's part of u, to which a stated correlation applies
+    dof: Floats  # of u_reported
+    fitted: Floats | None = None  # what a fit to the standards adds to the covariance, beyond u²
+    scatters: Sequence[Scatter] = ()
+
+
+@dataclass(frozen=True)
+class Equivalences:
+    """Differences, each with its standard uncertainty and coverage factor."""
+
+    d: Floats
+    u: Floats
+    k: Floats
+
+    @property
+    def expanded(self) -> Floats:
+        return self.k * self.u
+
+    @property
+    def en(self) -> Floats:
+        """NaN for a laboratory that is itself the reference."""
+        return np.divide(self.d, self.expanded, out=np.full(self.d.shape, math.nan), where=self.u > 0)
 
 
 @dataclass(frozen=True)
@@ -37,8 +66,10 @@ class Point:
     covariance: Floats
     inside: Mask
     outliers: Mask
-    pair_differences: Floats
-    pair_u: Floats
+    pairs: Equivalences
+    knapp_hartung: Estimate | None = None
+    leave_one_out: Equivalences | None = None
+    advice: Advice | None = None
     alternatives: Mapping[str, Estimate] = field(default_factory=dict[str, Estimate])
     origins: Sequence[str] = ()  # in a link, the comparison that each row comes from
 
@@ -47,18 +78,20 @@ class Point:
         return self.results.point
 
     @property
-    def differences(self) -> Floats:
-        return self.results.x - self.estimate.value
+    def u(self) -> Floats:
+        """Of each corrected result, with all that it shares with the others."""
+        return np.sqrt(np.diag(self.covariance))
 
     @property
-    def expanded(self) -> Floats:
-        return K * self.estimate.u_differences
+    def equivalences(self) -> Equivalences:
+        estimate = self.estimate
+        k = np.broadcast_to(estimate.k_differences, estimate.u_differences.shape)
+        return Equivalences(self.results.x - estimate.value, estimate.u_differences, k)
 
     @property
-    def en(self) -> Floats:
-        """NaN for a laboratory that is itself the reference."""
-        undefined = np.full(len(self.expanded), math.nan)
-        return np.divide(self.differences, self.expanded, out=undefined, where=self.expanded > 0)
+    def widened(self) -> bool:
+        """Whether any coverage factor is other than 2."""
+        return bool(self.estimate.k != K or (self.equivalences.k != K).any() or (self.pairs.k != K).any())
 
 
 @dataclass(frozen=True)
@@ -73,12 +106,14 @@ class Circulation:
     monitor: Mask
     pilot: Mask
     step: Floats
-    u_step: float
+    u_step: float  # added to every result
     drift: Floats
-    u_drift: float
+    u_drift: Floats  # the standard's scatter, and the uncertainty of what was fitted
     at: float  # the time to which results are referred
     curve: Sequence[float]  # the pilot's fitted value in powers of years since `at`; empty without drift
     u_slope: float
+    s: float  # of the pilot's results about the fit
+    fit: Scatter | None  # the covariance behind u_drift; None under the rule "residuals"
 
     @property
     def corrects(self) -> bool:
@@ -91,6 +126,28 @@ class Circulation:
     @property
     def u(self) -> Floats:
         return np.sqrt(self.u_reported**2 + self.u_step**2 + self.u_drift**2)
+
+
+@dataclass(frozen=True)
+class Travelling:
+    """One standard of several loops. Its offset is from the first standard."""
+
+    name: str
+    labs: Sequence[str]
+    times: Floats
+    residuals: Floats
+    u_residuals: Floats  # each result's type A and transport terms
+    terms: Mapping[str, tuple[float, float]]  # "offset", "slope", "curvature" and each step, with u
+    transport: float
+
+
+@dataclass(frozen=True)
+class LoopFit:
+    point: str
+    at: float
+    standards: Sequence[Travelling]
+    consistency: Consistency  # of the repeated results, with the transport term that was stated, or none
+    fitted_transport: bool
 
 
 @dataclass(frozen=True)
@@ -139,6 +196,7 @@ class GroupDifference:
     minus: Sequence[str]
     value: float
     u: float
+    k: float
 
 
 @dataclass(frozen=True)
@@ -173,6 +231,8 @@ class LinkOffset:
     u: float
     consistency: Consistency
     labs: Sequence[LinkingLab]
+    k: float = K
+    via: str | None = None  # the regional comparison through which it is tied
 
 
 @dataclass(frozen=True)
@@ -181,6 +241,7 @@ class Comparison:
     unit: str
     points: Sequence[Point]
     circulations: Sequence[Circulation] = ()
+    loops: Sequence[LoopFit] = ()
     standards: Sequence[Standard] = ()
     groups: Sequence[GroupDifference] = ()
     closures: Sequence[Closure] = ()

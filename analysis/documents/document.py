@@ -35,6 +35,7 @@ class Table:
     caption: str = ""
     labels: int = 1
     totals: int = 0  # so many rows at the foot stand apart from the rest
+    name: str = ""  # a few words, for a sheet of its own
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Plot:
     caption: str
     draw: Callable[[Any], None]
     height: float = 3.2  # inches, at the page's full width
+    name: str = ""  # a few words, for a file of its own
 
 
 Block = Heading | Paragraph | Notice | Table | Facts | Plot

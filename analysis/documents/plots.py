@@ -61,24 +61,35 @@ def _without_mathtext(formatter: Any, plain: bool) -> Any:
     return format_ticks
 
 
-def plot_svg(plot: Plot, number: int = 0) -> str:
-    """One `<svg>` element. `number` keeps its identifiers apart from those of the page's other plots."""
+def _saved(plot: Plot, number: int, mark: str, **how: Any) -> bytes:
     from matplotlib import style, ticker
     from matplotlib.figure import Figure
 
     styles: Any = ["default", {**_STYLE, "svg.hashsalt": f"plot{number}"}]
-    text = io.StringIO()
+    content = io.BytesIO()
     with _settings, style.context(styles), warnings.catch_warnings():
         # The text stays text, so the viewer's fonts draw what matplotlib's own lack.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure: Any = Figure(figsize=(WIDTH, plot.height), layout="constrained")
         plot.draw(figure)
+        if mark:
+            figure.suptitle(mark, color="#b00020", x=0.01, ha="left")
         for axis in [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]:
             for formatter in (axis.get_major_formatter(), axis.get_minor_formatter()):
                 if isinstance(formatter, ticker.LogFormatterMathtext):
                     low, high = sorted(axis.get_view_interval())
                     formatter.format_ticks = _without_mathtext(formatter, low >= 1e-3 and high < 1e4)
-        metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
-        figure.savefig(text, format="svg", dpi=200, metadata=metadata, transparent=True)
-    svg = text.getvalue()
+        figure.savefig(content, **how)
+    return content.getvalue()
+
+
+def plot_svg(plot: Plot, number: int = 0, mark: str = "") -> str:
+    """One `<svg>` element. `number` keeps its identifiers apart from those of the page's other plots."""
+    metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    svg = _saved(plot, number, mark, format="svg", dpi=200, metadata=metadata, transparent=True).decode()
     return _NOT_XML.sub("\ufffd", svg[svg.index("<svg") :])
+
+
+def plot_png(plot: Plot, mark: str = "") -> bytes:
+    """`mark` is written above the plot, so that it cannot be parted from it."""
+    return _saved(plot, 0, mark, format="png", dpi=300, metadata={"Software": None})

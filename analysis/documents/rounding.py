@@ -36,6 +36,7 @@ def format_result(value: float, u: float, unit: str = "") -> str:
 
 
 def format_dof(dof: float) -> str:
-    if dof > 1e6:
+    """From 1000 up, k is 2.00 and the figure itself means nothing."""
+    if dof >= 999.5:
         return "∞"
     return f"{dof:.0f}" if dof >= 100 else f"{dof:.1f}".removesuffix(".0")

@@ -10,10 +10,18 @@ from ..tables.reader import TableOptions
 from ..tomlfile import Model
 
 Method = Literal[
-    "weighted-mean", "mean", "median", "dersimonian-laird", "mandel-paule", "power-moderated", "gls"
+    "weighted-mean",
+    "mean",
+    "median",
+    "dersimonian-laird",
+    "mandel-paule",
+    "power-moderated",
+    "gls",
+    "hierarchical-bayes",
 ]
 METHODS: tuple[Method, ...] = get_args(Method)
-Condition = Literal["temperature", "pressure", "humidity", "frequency"]
+RANDOM_EFFECTS: tuple[Method, ...] = ("dersimonian-laird", "mandel-paule")
+Condition = Literal["temperature", "pressure", "humidity", "frequency", "voltage"]
 T = TypeVar("T")
 
 
@@ -64,7 +72,8 @@ class Reference(Model):
     labs: OneOrMore[str] = Field(default=[])
     exclude: OneOrMore[str] = Field(default=[])
     outliers: Outliers | None = None
-    uncertainty: Literal["stated", "scatter"] = "stated"
+    uncertainty: Literal["stated", "scatter", "knapp-hartung"] = "stated"
+    leave_one_out: bool | None = None  # by default, with the methods of RANDOM_EFFECTS
     alpha: Annotated[float, Field(ge=0, le=2)] | None = None
     trials: Annotated[int, Field(ge=1000, le=10_000_000)] = 200_000
     seed: Annotated[int, Field(ge=0)] = 1
@@ -73,6 +82,8 @@ class Reference(Model):
     def _own_keys(self) -> Self:
         if self.uncertainty == "scatter" and self.method != "mean":
             raise ValueError('uncertainty = "scatter" belongs to method = "mean"; remove one of them')
+        if self.uncertainty == "knapp-hartung" and self.method not in RANDOM_EFFECTS:
+            raise ValueError('"knapp-hartung" needs method = "dersimonian-laird" or "mandel-paule"')
         if self.alpha is not None and self.method != "power-moderated":
             raise ValueError('alpha belongs to method = "power-moderated"; remove one of them')
         return self
@@ -95,6 +106,7 @@ class Step(Model):
     table: str | None = None  # without one, the step is fitted to the pilot's results
     applies_to: str | None = None
     after: datetime.date | None = None
+    standard: str | None = None  # which of several, in loops
 
     @model_validator(mode="after")
     def _one_marker(self) -> Self:
@@ -107,6 +119,13 @@ class Drift(Model):
     pilot: Annotated[OneOrMore[str], Field(min_length=1)]
     model: Literal["constant", "linear", "quadratic"] = "linear"
     at: datetime.date | None = None
+    uncertainty: Literal["fit", "residuals"] = "fit"
+
+
+class Loops(Model):
+    """Several travelling standards, fitted together."""
+
+    transport: Amounts | None = None  # without it, one is fitted to the repeated results
 
 
 class Correction(Model):
@@ -183,6 +202,7 @@ class Triangle(Model):
     second: str
     difference: str  # second − first, measured directly
     step: str | None = None  # of the first standard
+    reference: str | None = None  # the u of the laboratory's own standard, which cancels
 
 
 class Linked(Model):
@@ -193,17 +213,22 @@ class Linked(Model):
     comparison: str | None = None
     reference: str | None = None
     k: CoverageFactor | None = None  # of the U columns of `results`
+    u_reference: Amount | None = None
+    pairs: str | None = None  # a table of its pairs, as published
+    correlations: list[Correlation] = Field(default=[])
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.comparison is not None and (self.results is not None or self.reference is not None):
             raise ValueError("comparison gives the results and the reference values; remove the tables")
+        if self.comparison is not None and self.correlations:
+            raise ValueError("the correlations belong in the comparison's own file; move them there")
+        if [self.u_reference, self.reference, self.comparison].count(None) < 2:
+            raise ValueError("give one of u_reference, reference (a table) and comparison (a file)")
         return self
 
 
 class KeyComparison(Linked):
-    u_reference: Amount | None = None
-
     @model_validator(mode="after")
     def _one_reference(self) -> Self:
         if [self.u_reference, self.reference, self.comparison].count(None) != 2:
@@ -215,11 +240,18 @@ class Link(Linked):
     method: Literal["common-labs", "reference-values"] = "common-labs"
     through: str | list[str] | None = None  # a yes/no column, or names
     r: Coefficient | None = None
+    via: str | None = None  # an earlier link, to which this one is tied in place of the key comparison
+    d: Amounts | None = None
+    u_d: Amounts | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.results is None and self.comparison is None:
             raise ValueError("give results (a table) or comparison (a file)")
+        if (self.d is None) != (self.u_d is None):
+            raise ValueError("a stated link needs both d and its standard uncertainty, u_d")
+        if self.d is not None and (spare := {"method", "through", "r"} & self.model_fields_set):
+            raise ValueError(f"d is stated, so {' and '.join(sorted(spare))} would have no use; remove one")
         if self.method == "reference-values":
             if self.through is not None or self.r is not None:
                 raise ValueError('through and r belong to method = "common-labs"; remove them')
@@ -232,11 +264,13 @@ class ComparisonFile(Model):
     title: str = "Comparison"
     unit: str | None = None
     k: CoverageFactor | None = None  # of the U column of `results`
+    coverage_factor: Literal[2] | None = None  # of every U that is found, whatever its degrees of freedom
     points: OneOrMore[str] = Field(default=[])
     results: OneOrMore[str] = Field(default=[])
     labs: str | None = None
     step: OneOrMore[Step] = Field(default=[])
     drift: Drift | None = None
+    loops: Loops | None = None
     star: Star | None = None
     reference: Reference = Reference()
     correlations: list[Correlation] = Field(default=[])
@@ -253,13 +287,15 @@ class ComparisonFile(Model):
             raise ValueError('give exactly one of: results = "FILE", [star], or [key] with [[links]]')
         if bool(self.key) != bool(self.links):
             raise ValueError("a link needs both [key] and [[links]]")
-        foreign = set[str]() if self.results else {"step", "drift", "k"}
+        foreign = set[str]() if self.results else {"step", "drift", "loops", "k"}
         if self.key:
             foreign |= {"labs", "reference", "correlations", "ratios", "groups", "triangle"}
         if found := sorted(foreign & self.model_fields_set):
             raise ValueError(
                 f"a {'link' if self.key else 'star'} takes no top-level {' or '.join(found)}; remove it"
             )
-        if self.drift is None and any(step.table is None for step in self.step):
+        if self.drift is None and self.loops is None and any(step.table is None for step in self.step):
             raise ValueError("a step needs a table, or [drift] to name the pilot whose results fix it")
+        if self.loops and self.drift and self.drift.uncertainty == "residuals":
+            raise ValueError('[loops] always carries its fit\'s covariance; remove uncertainty = "residuals"')
         return self

@@ -96,7 +96,31 @@ class Source:
             raise self.error(key, f'"{text}" is {"negative" if value < 0 else "too large"}; correct it')
         return value
 
-    def _assumed(self, table: Table, beside: str) -> str | None:
+    def pick(
+        self,
+        key: Key,
+        amounts: str | dict[str, str] | None,
+        point: str,
+        standard: str = "",
+        standards: Names | None = None,
+        *,
+        uncertainty: bool = False,
+    ) -> float:
+        """An amount given once, or for each standard, or for each point. One not given at all is 0."""
+        if amounts is None or isinstance(amounts, str):
+            return 0.0 if amounts is None else self.amount(key, amounts, uncertainty=uncertainty)
+        by_name: dict[str, str] = {}
+        for name, text in amounts.items():
+            if (known := (standards and standards.get(name)) or self.points.get(name)) is None:
+                kind = "point or standard" if standards else "point"
+                raise self.error(key, (standards or self.points).unknown(name, kind))
+            by_name[known] = text
+        if (text := by_name.get(standard, by_name.get(point))) is None:
+            mend = "add it, or list the standards that are meant" if standard else "add it"
+            raise self.error(key, f"nothing is given for {standard or point}; {mend}")
+        return self.amount(key, text, uncertainty=uncertainty)
+
+    def assumed(self, table: Table, beside: str) -> str | None:
         """The unit of bare numbers: that of the table's values, of its `unit` column, or of the file."""
         if table.has(beside) and (unit := table.unit(beside)):
             return unit
@@ -111,7 +135,7 @@ class Source:
             raise table.error(None, column, cause)
 
     def values(self, table: Table, column: str, *, default: float | None = None) -> Floats:
-        assumed = self._assumed(table, column)
+        assumed = self.assumed(table, column)
         self.adopt_unit(assumed or "")
         self._check_unit(table, column)
         # A column of mixed units is no guide to a cell that has none.
@@ -132,7 +156,7 @@ class Source:
     ) -> Floats:
         for column in (f"u{name[1:]}", f"U{name[1:]}"):
             self._check_unit(table, column)
-        assume = self._assumed(table, beside)
+        assume = self.assumed(table, beside)
         u = table.uncertainty(self.unit, name, default=default, assume=assume, k=k, zero=zero)
         wrong = (u > _RANGE) | ((u > 0) & (u < 1 / _RANGE))
         table.refuse(wrong, None, f"uncertainties are limited to between {1 / _RANGE:g} and {_RANGE:g}")

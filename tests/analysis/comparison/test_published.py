@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from lxml import html
 from pypdf import PdfReader
-from support.comparisons import by_lab, by_pair, by_point, example, rows
+from support.comparisons import by_lab, by_pair, by_point, edit, example, rows
 
 PUBLISHED = Path(__file__).parent / "published"
 
@@ -100,12 +100,19 @@ def test_k4_link(cli, tmp_path):
         agrees(by_lab(point)[row["lab"]], row, 1e-12, D="D", U="U_D")
     for row in rows(PUBLISHED / "k4-link" / "published-pairs.csv"):
         agrees(by_pair(point)[row["lab"], row["other"]], row, 0.006, D="D", U="U")
+    kept = rows(PUBLISHED / "k4-link" / "published-key-pairs.csv")
+    assert len(kept) == 55
+    for row in kept:
+        agrees(by_pair(point)[row["lab"], row["other"]], row, 0.0061, D="D", U="U")
 
 
 @pytest.mark.parametrize("name", ["euramet-k12", "ccem-k6c"])
 def test_the_given_files_work_as_written(cli, tmp_path, shared, name):
     given = shutil.copytree(shared / "comparisons" / name, tmp_path / "given") / "comparison.toml"
-    ours = cli("compare", example(name, tmp_path), "--json").json
+    path = example(name, tmp_path)
+    if name == "ccem-k6c":  # the given file does not name its report's weaker rule
+        edit(path, 'uncertainty = "residuals"', "")
+    ours = cli("compare", path, "--json").json
     assert cli("compare", given, "--json").json["points"] == ours["points"]
 
 
@@ -117,7 +124,7 @@ def test_the_given_files_work_as_written(cli, tmp_path, shared, name):
             "0.5 MHz",
             ["against date", "Fit to the pilot's results", "Triangle closure", "outlier"],
         ),
-        ("k4-link", "10 pF", ["The linking laboratories", "EUROMET 345", "SHA-256", "0.407"]),
+        ("k4-link", "10 pF", ["The linking laboratories", "EUROMET 345", "SHA-256", "-0.24"]),
     ],
 )
 def test_the_html_report(cli, tmp_path, name, point, expected):

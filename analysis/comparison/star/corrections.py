@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...config.comparison.file import Correction, Star
-from ...config.comparison.names import Names
-from ...config.comparison.source import Source
-from ...config.errors import InputError
-from ...config.quantities import parse_quantity
-from ...config.tomlfile import Key
-from .estimators import Floats
-from .readings import CONDITION_UNITS, Reading
+from ....config.comparison.file import Correction, Star
+from ....config.comparison.names import Names
+from ....config.comparison.source import Source
+from ....config.errors import InputError
+from ....config.quantities import parse_quantity
+from ....config.tomlfile import Key
+from ..estimators import Floats
+from .readings import CONDITION_UNITS, SETTINGS, Reading
 
 
 class Corrections:
@@ -21,20 +21,8 @@ class Corrections:
         self._used: set[int] = set()
 
     def pick(self, key: Key, amounts: str | dict[str, str] | None, standard: str, point: str) -> float:
-        """An amount given once, or for each standard, or for each point. One not given at all is 0."""
-        if amounts is None:
-            return 0.0
-        if isinstance(amounts, str):
-            return self._source.amount(key, amounts, uncertainty=key[-1] in ("u", "pilot_u"))
-        by_name: dict[str, str] = {}
-        for name, text in amounts.items():
-            if (known := self._standards.get(name) or self._source.points.get(name)) is None:
-                raise self._source.error(key, self._standards.unknown(name, "point or standard"))
-            by_name[known] = text
-        if (text := by_name.get(standard, by_name.get(point))) is None:
-            mend = "add it, or list the standards that are meant" if standard else "add it"
-            raise self._source.error(key, f"nothing is given for {standard or point}; {mend}")
-        return self.pick(key, text, standard, point)
+        uncertainty = key[-1] in ("u", "pilot_u")
+        return self._source.pick(key, amounts, point, standard, self._standards, uncertainty=uncertainty)
 
     def _applying(self, lab: str, standard: str) -> list[tuple[int, Correction]]:
         found: list[tuple[int, Correction]] = []
@@ -48,23 +36,30 @@ class Corrections:
                 found.append((number, entry))
         return found
 
+    def _condition(self, key: Key, entry: Correction) -> tuple[float, float]:
+        """`to` and `per`, in the unit of the readings' conditions."""
+        if entry.condition == "voltage" and self._source.unit.endswith("A"):
+            raise self._source.error([*key, "condition"], "the levels of this comparison are currents")
+        unit = (CONDITION_UNITS | {"voltage": "V"})[entry.condition or ""]
+        try:
+            step = "K" if unit == "°C" else unit
+            return parse_quantity(entry.to or "", unit), parse_quantity(entry.per or "", step)
+        except ValueError as error:
+            raise self._source.error(key, str(error)) from None
+
     def _offsets(self, key: Key, entry: Correction, readings: Sequence[Reading]) -> Floats:
         """How far each reading's condition lies from the reference, in units of `per`."""
         condition = entry.condition or ""
-        unit = CONDITION_UNITS[condition]
-        try:
-            reference = parse_quantity(entry.to or "", unit)
-            per = parse_quantity(entry.per or "", "K" if unit == "°C" else unit)
-        except ValueError as error:
-            raise self._source.error(key, str(error)) from None
+        reference, per = self._condition(key, entry)
+        field = SETTINGS.get(condition, condition)
         if per <= 0:
             raise self._source.error([*key, "per"], "this must be above zero")
         if not readings:
             raise self._source.error(key, f"a stated value has no {condition}; correct it with add instead")
         for reading in readings:
-            if math.isnan(getattr(reading, condition)):
+            if math.isnan(getattr(reading, field)):
                 raise InputError(reading.problem(f"no {condition}, which a correction needs; give it"))
-        return (np.array([getattr(reading, condition) for reading in readings]) - reference) / per
+        return (np.array([getattr(reading, field) for reading in readings]) - reference) / per
 
     def apply(
         self, lab: str, standard: str, point: str, readings: Sequence[Reading], values: Floats
@@ -81,8 +76,13 @@ class Corrections:
             u[number] = self.pick([*key, "u"], entry.u, standard, point)
         return values, u
 
-    def refers_frequency(self, lab: str, standard: str) -> bool:
-        return any(entry.condition == "frequency" for _, entry in self._applying(lab, standard))
+    def referred(self, lab: str, standard: str) -> dict[str, float]:
+        """The frequency and the level to which a laboratory's readings are corrected, where they are."""
+        return {
+            SETTINGS[entry.condition]: self._condition(["star", "corrections", number], entry)[0]
+            for number, entry in self._applying(lab, standard)
+            if entry.condition is not None and entry.condition in SETTINGS
+        }
 
     def check_all_used(self) -> None:
         for number in sorted(set(range(len(self._entries))) - self._used):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..documents.document import Plot
-from .estimators import Floats
-from .outcome import YEAR, Circulation, K, Point, Standard
+from ...documents.document import Plot
+from ..estimators import Floats, K
+from ..outcome import YEAR, Circulation, LoopFit, Point, Standard
 
 _MARKERS = "osD^v<>p"
 _OFF_SCALE = 8.0  # an error bar this many times the usual one does not set the scale
@@ -61,10 +61,11 @@ def _clipped(bars: Floats) -> str:
 
 
 def equivalence_plot(point: Point, unit: str) -> Plot:
+    d, bars = point.equivalences.d, point.equivalences.expanded
+
     def draw(figure: Any) -> None:
         axes = figure.subplots()
-        places, d, bars = np.arange(len(point.inside)), point.differences, point.expanded
-        band = K * point.estimate.u
+        places, band = np.arange(len(point.inside)), point.estimate.expanded
         axes.axhspan(-band, band, color="#000000", alpha=0.08, linewidth=0, label="U of the reference value")
         axes.axhline(0, color="#333333", linewidth=0.7)
         for n, name in enumerate(dict.fromkeys(point.origins)):
@@ -83,8 +84,9 @@ def equivalence_plot(point: Point, unit: str) -> Plot:
         axes.grid(visible=False, axis="x")
         _legend(figure, axes)
 
-    caption = f"Degrees of equivalence, {point.name}, with U (k = 2).{_clipped(point.expanded)}"
-    return Plot(caption, draw)
+    coverage = "95.45 %" if point.widened else "k = 2"
+    caption = f"Degrees of equivalence, {point.name}, with U ({coverage}).{_clipped(bars)}"
+    return Plot(caption, draw, name=f"Equivalence {point.name}")
 
 
 def pairs_plot(point: Point) -> Plot:
@@ -92,7 +94,7 @@ def pairs_plot(point: Point) -> Plot:
         from matplotlib import colors
 
         axes = figure.subplots()
-        ratios = np.abs(point.pair_differences) / np.where(point.pair_u > 0, K * point.pair_u, math.nan)
+        ratios = np.abs(point.pairs.en)
         shades = colors.ListedColormap(["#eef3f8", "#b9d0e6", "#f0a860", "#b5400a"]).with_extremes(
             bad="#888888"
         )
@@ -111,7 +113,7 @@ def pairs_plot(point: Point) -> Plot:
         scale.set_ticks([0, 0.5, 1, 1.5], labels=["0", "0.5", "1", "1.5"])
 
     caption = f"Agreement of each pair at {point.name}. Two laboratories agree where |D| / U is below 1."
-    return Plot(caption, draw, height=min(2.2 + 0.08 * len(point.inside), 6.0))
+    return Plot(caption, draw, height=min(2.2 + 0.08 * len(point.inside), 6.0), name=f"Pairs {point.name}")
 
 
 def history_plot(each: Circulation, unit: str) -> Plot:
@@ -138,7 +140,32 @@ def history_plot(each: Circulation, unit: str) -> Plot:
         _legend(figure, axes)
 
     stepped = ", corrected for the step" if each.step.any() else ""
-    return Plot(f"Results at {each.point} against date{stepped}, with U (k = 2).{_clipped(bars)}", draw)
+    caption = f"Results at {each.point} against date{stepped}, with U (k = 2).{_clipped(bars)}"
+    return Plot(caption, draw, name=f"History {each.point}")
+
+
+def loops_plot(fit: LoopFit, unit: str) -> Plot:
+    dated = not any(np.isnan(each.times).any() for each in fit.standards)
+
+    def draw(figure: Any) -> None:
+        axes, start = figure.subplots(), 0
+        axes.axhline(0, color="#333333", linewidth=0.7)
+        for n, each in enumerate(fit.standards):
+            places = _dates(each.times) if dated else start + np.arange(len(each.labs))
+            start += len(each.labs)
+            bars, style = K * each.u_residuals, {"marker": _MARKERS[n % 8], "color": f"C{n}"}
+            _bars(axes, places, each.residuals, bars, bars >= 0, _short(each.name), **style)
+        if not dated:
+            labs = [lab for each in fit.standards for lab in each.labs]
+            _name_ticks(axes.xaxis, labs, rotation=60, ha="right", rotation_mode="anchor")
+        axes.set_ylabel(_label("Residual", unit))
+        _legend(figure, axes)
+
+    caption = (
+        f"Residuals of the loops at {fit.point}, with type A and transport terms (k = 2). A laboratory's "
+        "only result has none."
+    )
+    return Plot(caption, draw, name=f"Loops {fit.point}")
 
 
 def _standards_plot(standards: Sequence[Standard], unit: str) -> Plot:
@@ -168,7 +195,9 @@ def _standards_plot(standards: Sequence[Standard], unit: str) -> Plot:
         f"The standards at {standards[0].point} against date: the owner's readings and line (blue circles), "
         "the pilot's readings (orange squares), and the difference that is taken (black)."
     )
-    return Plot(caption, draw, height=2.8 if down == 1 else 1.5 * down)
+    return Plot(
+        caption, draw, height=2.8 if down == 1 else 1.5 * down, name=f"Standards {standards[0].point}"
+    )
 
 
 def standards_plots(standards: Sequence[Standard], unit: str) -> list[Plot]:

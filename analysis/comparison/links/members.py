@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...config.comparison.file import KeyComparison, Link, Linked
-from ...config.comparison.names import name_key
-from ...config.comparison.source import Source, marks, refuse_repeats
-from ...config.tables.cells import column_key
-from ...config.tomlfile import Key
-from .outcome import Comparison
+from ....config.comparison.file import KeyComparison, Link, Linked
+from ....config.comparison.names import name_key
+from ....config.comparison.source import Source, marks, refuse_repeats
+from ....config.tables.cells import column_key
+from ....config.tomlfile import Key
+from ..coverage import Model, factor
+from ..estimators import Floats, K
+from ..outcome import Comparison, Equivalences, Point
 
 Evaluate = Callable[[Source], Comparison]
+Published = dict[tuple[str, str], tuple[float, float]]  # D and u, by pair
 _NOT_OWN = ("u", "u_d", "u_transfer", "u_reproducibility")
 
 
@@ -27,23 +30,31 @@ class Entry:
     u_transfer: float = 0.0
     u_reproducibility: float = math.nan
     links: bool = True
-    in_reference: bool = False
+    in_reference: bool | None = None  # None if a table does not say
+    k_d: float = K
+    k_lab: float = K
 
-    @property
-    def u_own(self) -> float:
-        """Everything but the reference value."""
-        return math.hypot(self.u_lab, self.u_transfer)
+
+@dataclass(frozen=True)
+class Evaluated:
+    """What only a comparison's own evaluation knows, in the link's unit and the order of its entries."""
+
+    transfer: Floats  # the covariance of all but the laboratories' own errors, with any τ
+    allowance: Floats  # see Model
+    pairs: Equivalences
 
 
 @dataclass
 class Member:
     name: str
-    entries: dict[str, dict[str, Entry]] = field(default_factory=dict[str, dict[str, Entry]])  # by point, lab
+    spec: Linked
+    key: Key
+    # Each of these is by point.
+    entries: dict[str, dict[str, Entry]] = field(default_factory=dict[str, dict[str, Entry]])
     references: dict[str, tuple[float, float]] = field(default_factory=dict[str, tuple[float, float]])
-    # An evaluated comparison knows its pairs' correlations: by point, each lab's index and the matrix of u.
-    pairs: dict[str, tuple[dict[str, int], list[list[float]]]] = field(
-        default_factory=dict[str, tuple[dict[str, int], list[list[float]]]]
-    )
+    k_references: dict[str, float] = field(default_factory=dict[str, float])
+    evaluated: dict[str, Evaluated] = field(default_factory=dict[str, Evaluated])
+    published: dict[str, Published] = field(default_factory=dict[str, Published])
     simulated: bool = False
 
 
@@ -70,9 +81,54 @@ def _read_results(source: Source, key: Key, spec: Linked, name: str, member: Mem
     transfer, reproducibility = np.nan_to_num(term("u_transfer")), term("u_reproducibility")
     links = marks(table, through) if through else [True] * len(table)
     table.refuse(np.array([each is None for each in links]), through, "this cell needs a yes or a no")
+    inside = marks(table, "in_reference") if table.has("in_reference") else [None] * len(table)
     for n, (lab, point) in enumerate(zip(labs, points, strict=True)):
-        entry = Entry(d[n], u_d[n], u_lab[n], transfer[n], reproducibility[n], bool(links[n]))
+        entry = Entry(d[n], u_d[n], u_lab[n], transfer[n], reproducibility[n], bool(links[n]), inside[n])
         member.entries.setdefault(point, {})[lab] = entry
+
+
+def _read_pairs(source: Source, name: str, member: Member) -> None:
+    table = source.table(name, ["lab", "other", "D", ("u", "U")])
+    labs, others = source.lab_column(table), source.lab_column(table, "other")
+    points = source.point_column(table)
+    refuse_repeats(table, "lab", [f"{a} less {b}" for a, b in zip(labs, others, strict=True)], points)
+    d, u = (
+        source.values(table, "D").tolist(),
+        source.uncertainties(table, beside="D", k=member.spec.k).tolist(),
+    )
+    for n, (lab, other, point) in enumerate(zip(labs, others, points, strict=True)):
+        entries = member.entries.get(point, {})
+        if lab == other or lab not in entries or other not in entries:
+            raise table.error(
+                n, None, f"{lab} and {other} are not two laboratories of {member.name} at {point}"
+            )
+        # Published figures are rounded, but not by as much as a pair's u.
+        if abs(d[n] - (entries[lab].d - entries[other].d)) > u[n]:
+            cause = f"this is not D of {lab} less D of {other}; check its sign and its unit"
+            source.warnings.append(table.problem(n, "D", cause))
+        member.published.setdefault(point, {})[lab, other] = (d[n], u[n])
+
+
+def _add_point(source: Source, member: Member, point: Point, scale: float, *, fixed: bool) -> None:
+    """`fixed` says that the comparison keeps k = 2."""
+    results, found, model = point.results, point.equivalences, Model.of(point)
+    dark = math.hypot(*(point.estimate.details.get(name, 0.0) for name in ("tau", "u_tau")))
+    transfer = np.diag(results.u**2 - results.u_reported**2 + dark**2)
+    transfer += 0.0 if results.fitted is None else results.fitted
+    at, k_lab = source.points.add(point.name), factor(results.dof + (math.inf if fixed else 0.0))
+    member.entries[at] = {
+        source.labs.add(lab): Entry(
+            *(scale * float(each[n]) for each in (found.d, found.u, results.u_reported)),
+            in_reference=bool(point.inside[n]),
+            k_d=float(found.k[n]),
+            k_lab=float(k_lab[n]),
+        )
+        for n, lab in enumerate(results.labs)
+    }
+    member.references[at] = (scale * point.estimate.value, scale * point.estimate.u)
+    member.k_references[at] = point.estimate.k
+    pairs = Equivalences(scale * point.pairs.d, scale * point.pairs.u, point.pairs.k)
+    member.evaluated[at] = Evaluated(scale**2 * transfer, scale**2 * model.allowance * (not fixed), pairs)
 
 
 def _read_evaluated(source: Source, key: Key, name: str, member: Member, evaluate: Evaluate) -> None:
@@ -88,18 +144,11 @@ def _read_evaluated(source: Source, key: Key, name: str, member: Member, evaluat
         raise source.error(key, f"its unit does not fit: {error}") from None
     member.simulated = comparison.simulated
     for point in comparison.points:
-        at, labs = source.points.add(point.name), [source.labs.add(lab) for lab in point.results.labs]
-        numbers = scale * np.column_stack([point.differences, point.estimate.u_differences, point.results.u])
-        member.entries[at] = {
-            lab: Entry(d, u_d, u, in_reference=inside)
-            for lab, (d, u_d, u), inside in zip(labs, numbers.tolist(), point.inside.tolist(), strict=True)
-        }
-        member.references[at] = (scale * point.estimate.value, scale * point.estimate.u)
-        member.pairs[at] = ({lab: n for n, lab in enumerate(labs)}, (scale * point.pair_u).tolist())
+        _add_point(source, member, point, scale, fixed=inner.spec.coverage_factor is not None)
 
 
 def read_member(source: Source, key: Key, spec: Linked, evaluate: Evaluate) -> Member:
-    member = Member(spec.name)
+    member = Member(spec.name, spec, key)
     if spec.comparison is not None:
         if isinstance(spec, Link) and isinstance(spec.through, str):
             raise source.error(
@@ -114,4 +163,6 @@ def read_member(source: Source, key: Key, spec: Linked, evaluate: Evaluate) -> M
         refuse_repeats(table, "point", points, points)
         values, u = source.values(table, "value").tolist(), source.uncertainties(table, k=spec.k).tolist()
         member.references = dict(zip(points, zip(values, u, strict=True), strict=True))
+    if spec.pairs is not None:
+        _read_pairs(source, spec.pairs, member)
     return member

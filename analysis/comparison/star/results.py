@@ -7,19 +7,19 @@ from statistics import fmean
 
 import numpy as np
 
-from ...config.comparison.file import Star
-from ...config.comparison.names import Names
-from ...config.comparison.source import Source, refuse_repeats
-from ...config.errors import InputError
-from ...config.quantities import format_quantity
-from ...config.tables.reader import Table, format_date
-from ..uncertainty.fits import fit_line
+from ....config.comparison.file import Star
+from ....config.comparison.names import Names
+from ....config.comparison.source import Source, refuse_repeats
+from ....config.errors import InputError
+from ....config.quantities import format_quantity
+from ....config.tables.reader import Table, format_date
+from ...uncertainty.fits import fit_line
+from ..estimators import Floats
+from ..outcome import YEAR, Results, Series, Standard
+from ..outliers import WILD, blunder, robust_spread
+from ..reference import Eligibility
 from .corrections import Corrections
-from .estimators import Floats
-from .outcome import YEAR, Results, Series, Standard
-from .outliers import WILD, blunder, robust_spread
 from .readings import LoadResults, Reading, levels, read_readings
-from .reference import Eligibility
 
 _TERMS = ("u_A", "u_B", "pilot_u_A", "pilot_u_B", "stated_u_pred")
 _SAME = 0.01  # frequencies or levels within this fraction are the same setting
@@ -100,12 +100,12 @@ def _sides(listed: _Listed, pilot: str, readings: Sequence[Reading]) -> tuple[li
 def _check_settings(
     source: Source, listed: _Listed, readings: Sequence[Reading], corrections: Corrections
 ) -> None:
-    referred = {lab for lab in {r.lab for r in readings} if corrections.refers_frequency(lab, listed.name)}
+    referred = {lab: corrections.referred(lab, listed.name) for lab in {each.lab for each in readings}}
     for name, unit in (("frequency", "Hz"), ("level", "A" if "A" in source.unit else "V")):
         by_lab: dict[str, list[float]] = {}
         for reading in readings:
-            if (name == "level" or reading.lab not in referred) and getattr(reading, name) > 0:
-                by_lab.setdefault(reading.lab, []).append(getattr(reading, name))
+            if (setting := referred[reading.lab].get(name, getattr(reading, name))) > 0:
+                by_lab.setdefault(reading.lab, []).append(setting)
         for lab, found in by_lab.items():
             if max(found) > min(found) * (1 + _SAME):
                 span = " and ".join(format_quantity(each, unit, 6) for each in (min(found), max(found)))
@@ -228,13 +228,17 @@ def _standard(
     return standard
 
 
-def _average(standards: Sequence[Standard], common: set[int]) -> tuple[float, float]:
-    """A laboratory's difference from the pilot. Type A terms average down; type B and corrections do not."""
-    type_a = math.hypot(*(u for each in standards for u in (each.u_a, each.pilot_u_a, each.u_pred)))
+def _average(standards: Sequence[Standard], common: set[int]) -> tuple[float, float, float]:
+    """A laboratory's difference from the pilot, its u, and the part of that which is not the standards'.
+
+    Type A terms average down; type B terms and corrections do not.
+    """
+    type_a = math.hypot(*(each.u_a for each in standards))
+    scatter = math.hypot(*(u for each in standards for u in (each.pilot_u_a, each.u_pred)))
     numbers = {number for each in standards for number in each.u_corrections} - common
     corrections = [fmean(each.u_corrections.get(number, 0.0) for each in standards) for number in numbers]
     u = math.hypot(type_a / len(standards), fmean(each.u_b for each in standards), *corrections)
-    return fmean(each.difference for each in standards), u
+    return fmean(each.difference for each in standards), math.hypot(u, scatter / len(standards)), u
 
 
 def _results(
@@ -260,13 +264,17 @@ def _results(
     )
     if star.pilot_u is not None:
         pilot_u = corrections.pick(["star", "pilot_u"], star.pilot_u, "", point)
-    found = {pilot: (0.0, pilot_u)} | {lab: _average(owned, common) for lab, owned in by_owner.items()}
-    for lab, (_, u) in found.items():
+    found = {pilot: (0.0, pilot_u, pilot_u)} | {
+        lab: _average(owned, common) for lab, owned in by_owner.items()
+    }
+    for lab, (_, u, _) in found.items():
         if u == 0:
             raise source.error(["star"], f"{lab} has an uncertainty of zero at {point}; state the real one")
-    x, u = np.array(list(found.values())).T
+    x, u, reported = np.array(list(found.values())).T
     admitted = np.array([eligible(lab, point) for lab in found])
-    return Results(point, list(found), x, u, admitted, np.full(len(x), math.inf))
+    return Results(
+        point, list(found), x, u, admitted, np.where(reported > 0, reported, u), np.full(len(x), math.inf)
+    )
 
 
 def evaluate_star(

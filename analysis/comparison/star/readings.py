@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.comparison.file import Star
-from ...config.comparison.names import Names, name_key
-from ...config.comparison.source import Source
-from ...config.errors import InputError
-from ...config.tables.reader import Table
-from ..results import Evaluation, Result, subject_of
-from .estimators import Floats
+from ....config.comparison.file import Star
+from ....config.comparison.names import Names, name_key
+from ....config.comparison.source import Source
+from ....config.errors import InputError
+from ....config.tables.reader import Table
+from ...results import Evaluation, Result, subject_of
+from ..estimators import Floats
 
 LoadResults = Callable[[Path], Evaluation]
 CONDITION_UNITS = {"temperature": "°C", "pressure": "Pa", "humidity": "%", "frequency": "Hz"}
+SETTINGS = {"frequency": "frequency", "voltage": "level"}  # the conditions that are set, not met
 _SERIES = ("initial", "pilot", "return", "")
 
 
@@ -52,6 +53,12 @@ class Readings:
 
 
 def levels(table: Table) -> Floats:
+    if table.has("voltage"):
+        if table.has("level"):
+            raise table.error(
+                None, "voltage", 'this is another name for the column "level"; keep one of them'
+            )
+        return table.numbers("voltage", "V", default=math.nan)
     amperes = table.has("level") and table.unit("level").endswith("A")
     return table.numbers("level", "A" if amperes else "V", default=math.nan)
 

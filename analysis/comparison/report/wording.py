@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
-from ...config.comparison.file import ComparisonFile, Correction, Reference
+from ....config.comparison.file import ComparisonFile, Correction, Reference
+from ..advice import Advice
+from ..outcome import Comparison
 
 METHOD_NAMES = {
     "weighted-mean": "Weighted mean",
@@ -13,6 +15,7 @@ METHOD_NAMES = {
     "mandel-paule": "Mandel-Paule",
     "power-moderated": "Power-moderated mean",
     "gls": "Generalised least squares",
+    "hierarchical-bayes": "Hierarchical Bayes",
     "link": "That of the key comparison",
 }
 _RANDOM_EFFECTS = "A dark uncertainty τ is added to every result, in its weight and in its U(D)."
@@ -25,6 +28,10 @@ _REFERENCE = {
     "mandel-paule": f"the Mandel-Paule mean. {_RANDOM_EFFECTS}",
     "power-moderated": "the power-moderated mean.",
     "gls": "the generalised least-squares mean.",
+    "hierarchical-bayes": (
+        "the posterior mean of a hierarchical model, Gauss + Gauss, with half-Cauchy priors. U(D) holds "
+        "95.45 % of x − μ plus a normal error of variance τ² + σ²."
+    ),
 }
 
 
@@ -36,6 +43,10 @@ def _reference(rules: Reference) -> Iterator[str]:
         yield f"The reference value is {_REFERENCE[method]}"
     if rules.method == "median":
         yield f"There are {rules.trials} draws, from seed {rules.seed}."
+    if rules.uncertainty == "knapp-hartung":
+        yield "Its u and k follow the modified Knapp-Hartung rule."
+    if rules.uncertainty == "scatter":
+        yield "Its k is 2, which covers less than 95 % when the results are few."
     if len(rules.labs) > 1:
         yield f"It is taken from {', '.join(rules.labs)}."
     if rules.column:
@@ -46,21 +57,42 @@ def _reference(rules: Reference) -> Iterator[str]:
         yield f"A result more than {rules.outliers.limit:g} × 1.4826 × MAD from the median is an outlier."
     elif rules.outliers:
         yield f"Results outside the largest consistent subset (p = {rules.outliers.p:g}) are outliers."
-    yield "U(D) allows for each result's share in the reference value, and En = D / U(D)."
+    if rules.method != "hierarchical-bayes":
+        yield "U(D) allows for each result's share in the reference value."
+    yield "En = D / U(D)."
     yield "χ² tests the results that count, about their weighted mean."
 
 
 def _circulation(spec: ComparisonFile) -> Iterator[str]:
+    whole = spec.drift is not None and spec.drift.uncertainty == "fit"
     for step in spec.step:
         which = f'marked "{step.applies_to}"' if step.applies_to else f"from {step.after} on"
         size = f"The step in {step.table}" if step.table else "A step, fitted to the pilot's results,"
-        yield f"{size} is added to the results {which}, and its uncertainty to all results."
+        spread = ", and its uncertainty to all results" if step.table or not whole else ""
+        yield f"{size} is added to the results {which}{spread}."
     if spec.drift:
         yield (
             f"An unweighted {spec.drift.model} fit to the pilot's results ({', '.join(spec.drift.pilot)}) "
-            f"refers all results to {spec.drift.at or 'the first date'}. The standard deviation of its "
-            "residuals is added to every uncertainty."
+            f"refers all results to {spec.drift.at or 'the first date'}."
         )
+        yield (
+            "Its scatter s, on n − p degrees of freedom, is added to every uncertainty and counts in the "
+            "weights. The covariance of the fit enters that of the results, and so every U."
+            if whole
+            else "The standard deviation of its residuals is added to every uncertainty. The uncertainty of "
+            "the slope enters no result, so U is too small for results far apart in time."
+        )
+
+
+def _loops(spec: ComparisonFile) -> str:
+    stated = spec.loops and spec.loops.transport
+    drift = f"a {spec.drift.model} course in time" if spec.drift else "a constant value"
+    return (
+        f"All results are fitted together by generalised least squares. Each standard has {drift}"
+        f"{' and its steps' if spec.step else ''}, and each laboratory one offset, which is its result, on "
+        "the scale of the first standard. A laboratory's type B term is common to its results. The transport "
+        f"term is {_amounts(stated) if stated else 'fitted to the repeated results, where there are any'}."
+    )
 
 
 def _amounts(amounts: str | dict[str, str]) -> str:
@@ -82,7 +114,11 @@ def correction_in_words(entry: Correction) -> str:
 def _links(spec: ComparisonFile) -> Iterator[str]:
     yield "The key comparison's results are unchanged. Each other laboratory has D = D′ + d."
     for each in spec.links:
-        if each.method == "reference-values":
+        if each.via:
+            yield f"{each.name} is tied to {each.via}, whose own d and its uncertainty are added."
+        if each.d is not None and each.u_d is not None:
+            yield f"For {each.name}, d is stated: {_amounts(each.d)}, with u = {_amounts(each.u_d)}."
+        elif each.method == "reference-values":
             yield (
                 f"For {each.name}, d is the difference of the two reference values, with their uncertainties "
                 "in quadrature; U(D) combines U(D′) and U(d)."
@@ -98,15 +134,34 @@ def _links(spec: ComparisonFile) -> Iterator[str]:
                 f"of each holds the two transfer terms and {own}. U(D) combines a laboratory's own terms, "
                 "U(d) and the U of the key comparison reference value."
             )
-    yield "Two laboratories of one comparison are compared directly; any other pair also carries U(d)."
+    yield "A comparison's τ counts with each of its transfer terms."
+    yield (
+        "Two laboratories of one comparison keep its pair, the key comparison's first; any other pair also "
+        "carries U(d)."
+    )
 
 
-def method_in_words(spec: ComparisonFile) -> Iterator[str]:
+def advice_in_words(advice: Advice) -> str:
+    if advice.method is not None:
+        return METHOD_NAMES[advice.method]
+    return f"Neither: not {'normal' if advice.shapiro_p < 0.05 else 'symmetric'}"
+
+
+def coverage_in_words(comparison: Comparison) -> str:
+    if any(point.widened for point in comparison.points):
+        return "u is a standard uncertainty, and U an expanded one for 95.45 %, with k from Student's t"
+    return "u is a standard uncertainty, and U an expanded one with k = 2"
+
+
+def method_in_words(comparison: Comparison) -> Iterator[str]:
     """Paragraphs."""
+    spec = comparison.spec
     if spec.key:
         yield " ".join(_links(spec))
         return
-    if spec.step or spec.drift:
+    if comparison.loops:
+        yield _loops(spec)
+    if comparison.circulations and (spec.step or spec.drift):
         yield " ".join(_circulation(spec))
     if spec.star:
         yield (

@@ -1,0 +1,1 @@
+"""Standards that go from laboratory to laboratory, in one loop or several."""

@@ -1,0 +1,1 @@
+"""Regional comparisons tied to a key comparison."""

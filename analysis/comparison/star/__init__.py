@@ -1,0 +1,1 @@
+"""Laboratories that send their own standards to the pilot."""
