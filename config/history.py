@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +12,11 @@ from numpy.typing import NDArray
 from .errors import InputError
 from .export_marks import export_marks
 from .quantities import convert, format_quantity
-from .tables.cells import column_key, is_unit, ratio_of
+from .tables.cells import column_key, is_unit, ratio_of, tidy_unit
+from .tables.coverage import table_dof
 from .tables.dates import TIME_COLUMNS, is_unix
 from .tables.reader import Table, TableOptions, read_table
+from .tables.shared import SHARED, Shares, read_shared, scaled, shared_variance
 
 Floats = NDArray[np.float64]
 # What a result may depend on, and the unit that each is held in.
@@ -32,12 +35,15 @@ class History:
     times: Floats  # UTC seconds
     values: Floats
     u: Floats  # independent from one result to the next
-    u_common: Floats  # shared by all, so that it does not average down
+    u_common: Floats  # shared by all but not named, so that it does not average down
     dof: Floats  # of u
     conditions: Mapping[str, Floats] = field(default_factory=dict[str, Floats])
     labels: Mapping[str, list[str]] = field(default_factory=dict[str, list[str]])
     warnings: Sequence[str] = ()
     simulated: bool = False
+    shared: Sequence[Shares] = ()  # each result's named inputs, beside u and u_common; or none at all
+    dof_common: float = math.inf
+    undivided: bool = False  # whether some u is a whole uncertainty, with a common part perhaps inside it
 
     def __len__(self) -> int:
         return len(self.values)
@@ -58,9 +64,33 @@ class History:
             u=self.u[rows],
             u_common=self.u_common[rows],
             dof=self.dof[rows],
+            shared=[self.shared[row] for row in chosen] if self.shared else (),
             conditions={name: each[rows] for name, each in self.conditions.items()},
             labels={name: [each[row] for row in chosen] for name, each in self.labels.items()},
         )
+
+
+class Split(NamedTuple):
+    """One result's uncertainty, less its named inputs."""
+
+    u: float
+    dof: float
+    u_common: float
+    dof_common: float
+
+
+def split_uncertainty(u: float, dof: float, u_a: float, shares: Shares) -> Split:
+    """Type A is a result's own, and what is neither that nor named is common. With no u_a, all is own."""
+    if not u > 0:
+        return Split(u_a if u_a > 0 else math.nan, dof, 0.0, math.inf)
+    rest = max(u * u - shared_variance(shares), 0.0)
+    own = min(u_a * u_a, rest) if u_a > 0 else rest
+    common = rest - own if rest - own > 1e-9 * u * u else 0.0
+    # Welch-Satterthwaite backwards: type A is what limits the dof, unless it is too small to.
+    spread = u**4 / dof - math.fsum(each.u**4 / each.dof for each in shares if each.dof)
+    dof_own = own**2 / spread if spread > 1e-9 * u**4 / dof else math.inf
+    dofs = (max(dof_own, 1.0), math.inf) if dof_own > 0.999 else (dof, dof)
+    return Split(math.sqrt(own) if own > 1e-12 * u * u else math.nan, dofs[0], math.sqrt(common), dofs[1])
 
 
 def at_readings(times: Floats, logged: Floats, values: Floats) -> Floats:
@@ -86,7 +116,15 @@ def _conditions(table: Table, needed: Sequence[str], column: str) -> dict[str, F
         unused = name not in needed and name in ("temperature", "pressure", column_key(column))
         if table.has(name) and not unused:
             found[name] = table.numbers(name, unit, default=math.nan, assume=None if name in needed else unit)
-    if table.has("level") and column_key(column) != "level":
+    if table.has("level") and table.has("level_unit") and not table.unit("level"):  # as `export` writes it
+        levels, units = (
+            table.numbers("level", "", default=math.nan),
+            np.array(table.text("level_unit", default="")),
+        )
+        found |= {
+            name: np.where(units == CONDITIONS[name], levels, math.nan) for name in ("voltage", "current")
+        }
+    elif table.has("level") and column_key(column) != "level":
         name = "current" if table.unit("level").endswith("A") else "voltage"
         assume = None if {"voltage", "current"} & set(needed) else "V"
         found[name] = table.numbers("level", CONDITIONS[name], default=math.nan, assume=assume)
@@ -111,7 +149,7 @@ def _times(table: Table) -> Floats:
     return table.dates(name, default=math.nan, time="time" if clock else None)
 
 
-def read_history(
+def read_histories(
     path: Path,
     options: TableOptions | None = None,
     *,
@@ -120,15 +158,77 @@ def read_history(
     chosen: Sequence[str] = (),
     labels: Sequence[str] = (),
     dated: bool = True,
-) -> History:
-    """From a table of date and value. Rows with no value are left out, with a warning.
+) -> list[History]:
+    """From a table of date and value: one for each unit. Rows with no value are left out, with a warning.
 
     `conditions` are those that are corrected for, and `chosen` those that results are chosen by. A table that
     has conditions to correct for may lack dates; its times are then NaN.
     """
     table = read_table(path, [TIME_COLUMNS, column] if dated and not conditions else [column], options)
-    unit = table.unit(column)
-    values, times = table.numbers(column, unit, default=math.nan), _times(table)
+    units = [table.unit(column)] * len(table)
+    if column_key(column) == "value" and not units[0] and table.has("unit"):
+        units = [each if is_unit(each) else "" for each in map(tidy_unit, table.text("unit", default=""))]
+    distinct = list(dict.fromkeys(units))
+    parts = [table] if len(distinct) == 1 else [table.take(np.array(units) == each) for each in distinct]
+    return [
+        _history(*each, column, conditions, chosen, labels, dated)
+        for each in zip(parts, distinct, strict=True)
+    ]
+
+
+def _with_uncertainties(history: History, table: Table, carries: bool) -> History:
+    """From u_A and u_B; from u_A and the whole u; or from u alone. `carries` is whether `shared` applies."""
+    unit, whole, has_a = history.unit, table.has("u") or table.has("U"), table.has("u_A") or table.has("U_A")
+    u = table.uncertainty(unit, own := "u" if whole else "u_A", default=math.nan, assume=unit)
+    u_b, dof = table.uncertainty(unit, "u_B", default=0.0, assume=unit, zero=True), table_dof(table)
+    table.refuse((u > 1e60) | (u < 1e-60), own, "this number is out of all proportion")
+    table.refuse(u_b > 1e60, "u_B", "this number is out of all proportion")
+    if whole and u_b.any() and not has_a:
+        raise table.error(None, "u_B", "beside u it could count twice; give u alone, or u_A and u_B")
+    if not whole or not (has_a or table.has(SHARED)):
+        return replace(history, u=u, u_common=u_b, dof=dof, undivided=whole)
+    u_a = table.uncertainty(unit, "u_A", default=math.nan, assume=unit, zero=True)
+    table.refuse(u_a > 1.06 * u, "u_A", "this is a part of u, and cannot be larger")
+    table.refuse(np.hypot(u_a, u_b) > 1.5 * u, "u_B", "this and u_A add up to more than u")
+    shared = read_shared(table, unit, u) if carries else [()] * len(table)
+    rows = zip(u.tolist(), dof.tolist(), u_a.tolist(), shared, strict=True)
+    own, dof, common, dofs = np.array([split_uncertainty(*each) for each in rows]).T
+    unnamed = np.array([not each for each in shared])
+    warnings = list(history.warnings)
+    if (unnamed & (common > own / 10)).any():
+        warnings.append(unnamed_warning(table.path))
+    return replace(
+        history,
+        u=own,
+        u_common=np.where(np.isnan(u), u_b, common),
+        dof=dof,
+        dof_common=float(dofs.min()),
+        shared=shared,
+        undivided=bool((unnamed & (u > 0) & ~(u_a > 0)).any()),
+        warnings=warnings,
+    )
+
+
+def unnamed_warning(path: Path) -> str:
+    return (
+        f"{path}: this does not say which inputs its results share, so √(u² − u_A²) is taken as common to "
+        "them all and kept whole. A renewed certificate would pass for drift; the runs' own archives, or a "
+        "table from `nullpoint export`, name the inputs"
+    )
+
+
+def _history(
+    table: Table,
+    unit: str,
+    column: str,
+    conditions: Sequence[str],
+    chosen: Sequence[str],
+    labels: Sequence[str],
+    dated: bool,
+) -> History:
+    path = table.path
+    values = table.numbers(column, unit, default=math.nan, assume=None if table.unit(column) else unit)
+    times = _times(table)
     if (dated and not conditions) or not np.isnan(times).all():
         table.refuse(np.isnan(times) & ~np.isnan(values), None, "this row has a value but no date")
     found, expected = _conditions(table, [*conditions, *chosen], column), np.zeros(len(table), dtype=bool)
@@ -141,25 +241,15 @@ def read_history(
         if not conditions:
             raise table.error(None, "time", 'a drift fit needs dates, in a column "date"')
         times = np.full(len(table), math.nan)
-    own = "u" if table.has("u") or table.has("U") else "u_A"
-    history = History(
-        unit,
-        [f"{path}, line {line}" for line in table.lines],
-        times,
-        values,
-        table.uncertainty(unit, own, default=math.nan, assume=unit),
-        table.uncertainty(unit, "u_B", default=0.0, assume=unit, zero=True),
-        dof := table.numbers("dof", "", default=math.inf, infinite=True),
-        found,
-        {column_key(name): table.text(name, default="") for name in (*_IDENTITIES, *labels)},
-    )
+    texts = {column_key(name): table.text(name, default="") for name in (*_IDENTITIES, "reference", *labels)}
+    # A bare difference must not pass for the standard's own value.
+    pairs = zip(texts["standard"], table.text("relative_to", default=""), strict=True)
+    texts["standard"] = [f"{name} less {other}" if other else name for name, other in pairs]
     simulated, warnings = export_marks(table)
-    history = replace(history, warnings=warnings, simulated=simulated)
-    table.refuse(dof < 1, "dof", "degrees of freedom must be 1 or more")
+    places, none = [f"{path}, line {line}" for line in table.lines], np.zeros(len(table))
+    history = History(unit, places, times, values, none, none, none, found, texts, warnings, simulated)
+    history = _with_uncertainties(history, table, column_key(column) == "value")
     table.refuse(np.abs(values) > 1e60, column, "this number is out of all proportion")
-    table.refuse((history.u > 1e60) | (history.u < 1e-60), own, "this number is out of all proportion")
-    if own == "u" and history.u_common.any():
-        raise table.error(None, "u_B", "beside u it could count twice; give u alone, or u_A and u_B")
     for name in labels:
         if not table.has(name):
             table.text(name)  # raises, with a suggestion
@@ -167,7 +257,7 @@ def read_history(
         first = history.places[int(np.argmax(np.isnan(values) & ~expected))]
         more = f", and so are {empty - 1} more" if empty > 1 else ""
         history = replace(
-            history, warnings=[*warnings, f"{first}: this row has no value and is left out{more}"]
+            history, warnings=[*history.warnings, f"{first}: this row has no value and is left out{more}"]
         )
     return history.take(np.flatnonzero(~np.isnan(values)))
 
@@ -202,6 +292,15 @@ def join_histories(parts: Sequence[History]) -> History:
         {name: [text for part in parts for text in part.label(name)] for name in labels},
         list(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         any(part.simulated for part in parts),
+        [
+            scaled(shares, factor)
+            for part, factor in zip(parts, scales, strict=True)
+            for shares in part.shared or [()] * len(part)
+        ]
+        if any(any(part.shared) for part in parts)
+        else (),
+        min(part.dof_common for part in parts),
+        any(part.undivided for part in parts),
     )
 
 

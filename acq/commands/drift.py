@@ -1,6 +1,7 @@
 """`nullpoint drift`: fit a standard's history and predict its value, or give an Allan deviation."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -34,6 +35,9 @@ def command(
         bool | None, Option("--weighted/--unweighted", help="[default: weighted, if the results have a u]")
     ] = None,
     birge: Annotated[bool, Option("--birge", help="Enlarge a weighted fit's u by the Birge ratio.")] = False,
+    random_walk: Annotated[
+        bool, Option("--random-walk", help="Let the value wander about the line, as real standards do.")
+    ] = False,
     quadratic: Annotated[bool, Option("--quadratic", help="Add a quadratic term.")] = False,
     settling: Annotated[bool, Option("--settling", help="Add an exponential settling.")] = False,
     time_constant: Annotated[Text, Option(help='Of the settling, like "20 d". [default: fitted]')] = None,
@@ -65,9 +69,17 @@ def command(
     from ...analysis.documents.document import Document, Notice
     from ...analysis.drift.fit import fit_drift
     from ...analysis.drift.report import drift_blocks, results_blocks
+    from ...analysis.uncertainty.shared import shared_error
     from ...config.history import variety
     from ...config.tables.reader import parse_date
-    from ..reanalysis.histories import describe, expand, load_history, parse_influence, parse_step
+    from ..reanalysis.histories import (
+        describe,
+        expand,
+        load_history,
+        parse_influence,
+        parse_step,
+        reference_changes,
+    )
 
     options = tables.table_options(
         date_order=date_order, date_format=date_format, timezone=timezone, decimal=decimal,
@@ -84,7 +96,7 @@ def command(
             raise InputError(f'--reference-{name} needs --{name}-coefficient: a value, or "fit"')
     corrected = {name: (each, to) for name, (each, to) in corrections.items() if each is not None}
     fits = at is not None or not allan
-    if not fits and (corrected or step or quadratic or settling or time_constant or birge):
+    if not fits and (corrected or step or quadratic or settling or time_constant or birge or random_walk):
         raise InputError("--allan takes the readings as they are; the options of a fit need --at")
     if interval is not None and not allan:
         raise InputError("--interval belongs with --allan")
@@ -101,12 +113,15 @@ def command(
     try:
         if fits:
             influences = {name: parse_influence(name, *flags, history) for name, flags in corrected.items()}
-            drift = fit_drift(
+            fit = partial(
+                fit_drift,
                 _dates(history, at),
                 history.values,
                 history.u if _is_weighted(history, weighted, birge) else None,
                 dof=history.dof,
-                u_common=float(history.u_common.max()),
+                u_common=history.u_common,
+                dof_common=history.dof_common,
+                shared=[shared_error(each) for each in history.shared],
                 birge=birge,
                 quadratic=quadratic,
                 settling=settling,
@@ -116,11 +131,14 @@ def command(
                 steps=[parse_step(each, unit, options) for each in step or []],
                 influences=influences,
             )
+            line = fit()
+            drift = fit(random_walk=True) if random_walk else line
             time = float(drift.times[-1]) if time is None else time
             warnings += filter(None, [*drift.warnings, drift.extrapolation(time) if drift.dated else None])
-            blocks += drift_blocks(drift, time, unit, influences)
+            warnings += [*reference_changes(history), *_hidden_common(history, line)]
+            blocks += drift_blocks(drift, line, time, unit, influences)
             appendix += results_blocks(drift, history.values, unit)
-            output |= _as_json(drift, time, unit)
+            output |= _as_json(drift, line, time, unit)
         if allan:
             blocks += _allan(history, interval, warnings, output)
     except ValueError as error:
@@ -203,6 +221,19 @@ def _is_weighted(history: "History", wanted: bool | None, birge: bool) -> bool:
     return True
 
 
+def _hidden_common(history: "History", line: "Drift") -> list[str]:
+    """A whole uncertainty may hold a part that all results share, and that must not average down."""
+    mend = "Give its type A part in a column u_A, and the rest is kept whole."
+    if history.undivided and not line.fit.weighted:
+        return [f"--unweighted discards the stated u, with any part that the results share. {mend}"]
+    if history.undivided and line.fit.p > 0.99:
+        return [
+            f"The results scatter far less than their uncertainties allow (χ² = {line.fit.chi2:.3g} for "
+            f"{line.fit.dof} dof). So u seems to hold a common part, which the fit has averaged down. {mend}"
+        ]
+    return []
+
+
 def _allan(history: "History", stated: Text, warnings: list[str], output: dict[str, object]) -> "list[Block]":
     import numpy as np
 
@@ -210,23 +241,34 @@ def _allan(history: "History", stated: Text, warnings: list[str], output: dict[s
     from ...analysis.drift.report import allan_blocks
 
     interval = None if stated is None else _positive("interval", stated, "s")
-    gaps = np.diff(history.times)
-    if interval is None and gaps.size and not np.isnan(gaps).any():
-        if (usual := float(np.median(gaps))) <= 0:
-            raise ValueError("most readings share their time with another; give the spacing with --interval")
-        even = np.abs(gaps - usual) <= usual / 2
-        interval = float(gaps[even].mean()) if even.any() else usual
-        if not even.all():
+    spacing, gaps = np.diff(history.times), list[int]()
+    timed = bool(spacing.size) and not np.isnan(spacing).any()
+    if (usual := float(np.median(spacing)) if timed else 0.0) > 0:
+        even = np.abs(spacing - usual) <= usual / 2
+        interval = interval or (float(spacing[even].mean()) if even.any() else usual)
+        if stated is None and (close := int((spacing < usual / 2).sum())):
             warnings.append(
-                f"{int((~even).sum())} of {gaps.size} intervals are far from the usual {usual:.6g} s "
-                f"(the longest is {gaps.max():.6g} s), but the Allan deviation takes them all as equal."
+                f"{close} of {spacing.size} intervals are far from the usual {usual:.6g} s, and shorter, "
+                "but the Allan deviation takes them all as equal."
             )
-    points = allan_deviation(history.values, interval or 1.0)
+    elif timed and interval is None:
+        raise ValueError("most readings share their time with another; give the spacing with --interval")
+    if timed and interval:
+        # Times that are coarser than the readings move in ticks, which are no gaps.
+        tick = float(np.median(spacing[spacing > 0])) if spacing.any() else 0.0
+        gaps = (np.flatnonzero(spacing > 1.5 * max(interval, tick)) + 1).tolist()
+    if gaps:
+        warnings.append(
+            f"{len(gaps)} of {spacing.size} intervals are far from the usual {interval:.6g} s (the longest "
+            f"is {spacing.max():.6g} s). They are gaps, and no pair of averages spans one. Of the other "
+            "intervals, the Allan deviation takes them all as equal."
+        )
+    points = allan_deviation(history.values, interval or 1.0, gaps=gaps)
     output.update(interval=interval, allan=[point._asdict() for point in points])
     return allan_blocks(points, history.unit, interval is not None)
 
 
-def _as_json(drift: "Drift", time: float, unit: str) -> Mapping[str, object]:
+def _as_json(drift: "Drift", line: "Drift", time: float, unit: str) -> Mapping[str, object]:
     from ...analysis.drift.report import coefficient_unit
     from ...analysis.uncertainty.uncertain import Uncertain, coverage_factor
     from ...config.tables.reader import format_date
@@ -236,6 +278,10 @@ def _as_json(drift: "Drift", time: float, unit: str) -> Mapping[str, object]:
 
     prediction, slope, fit = drift.at(time), drift.slope(time), drift.fit
     k = coverage_factor(prediction.dof)
+    walk: dict[str, object] | None = None
+    if drift.random_walk:
+        alone = {key: _as_json(line, line, time, unit)[key] for key in ("value", "u", "U")}
+        walk = {"s_year": drift.random_walk[0], "s_noise": drift.random_walk[1], "without": alone}
     return {
         "at": format_date(time) if drift.dated else None,
         "value": prediction.value,
@@ -249,6 +295,7 @@ def _as_json(drift: "Drift", time: float, unit: str) -> Mapping[str, object]:
         "chi2": fit.chi2 if fit.weighted else None,
         "birge": fit.s if fit.weighted else None,
         "s": None if fit.weighted else fit.s,
+        "random_walk": walk,
         "curvature": pair(drift.curvature) or None,
         "settling": pair(drift.settling) or None,
         "time_constant": pair(drift.time_constant) or None,

@@ -13,10 +13,12 @@ from ...analysis.records import GOOD, OVERLOAD, UNREADABLE, Floats, Record
 from ...analysis.reports.incidents import INCIDENTS
 from ...analysis.reports.words import has_uncertainty, level_of, level_unit, point_of, utc
 from ...analysis.results import Evaluation, Result
+from ...analysis.uncertainty.shared import shares_of
 from ...config.errors import InputError
 from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
 from ...config.setup import Setup
+from ...config.tables.shared import SHARED, write_shared
 from .sheets import Cell, Sheet
 
 _MARKS = ("simulated", "status", "run")
@@ -67,6 +69,15 @@ def _uncertainties(result: Result) -> list[Cell]:
     return [result.u_a, result.u, result.dof, result.k, result.U]
 
 
+def _shared(found: Sequence[tuple[Run, Result]]) -> list[str]:
+    """The cells that let `drift` and `compare` treat an input of several results as one."""
+    shares = shares_of([each.quantity for _, each in found], sorted({run.name for run, _ in found}))
+    return [
+        write_shared(own, each.unit) if has_uncertainty(each) else ""
+        for own, (_, each) in zip(shares, found, strict=True)
+    ]
+
+
 def _room(result: Result) -> list[Cell]:
     return [result.room.get(name) for name in ("temperature", "humidity", "pressure")]
 
@@ -76,11 +87,11 @@ def results_sheet(runs: Sequence[Run]) -> Sheet:
     header += ["value", "u_A", "u", "dof", "k", "U", "count", *_ROOM]
     extras = list(dict.fromkeys(name for _, result in _each(runs) for name in result.extras))
     rows: list[list[Cell]] = []
-    for run, each in _each(runs):
+    for (run, each), shared in zip(_each(runs), _shared(_each(runs)), strict=True):
         point = [each.sequence, each.standard, each.reference, each.level, level_unit(each), each.frequency]
         measured = [_date(each.time), each.unit, each.value, *_uncertainties(each), each.count, *_room(each)]
-        rows.append([*point, *measured, *map(each.extras.get, extras), *run.marks, run.digest])
-    return Sheet("Results", [*header, *extras, *_MARKS, "digest"], rows)
+        rows.append([*point, *measured, *map(each.extras.get, extras), *run.marks, run.digest, shared])
+    return Sheet("Results", [*header, *extras, *_MARKS, "digest", SHARED], rows)
 
 
 def detail_sheets(runs: Sequence[Run]) -> list[Sheet]:
@@ -171,11 +182,11 @@ def participant_sheet(runs: Sequence[Run], lab: str | None) -> tuple[Sheet, list
         )
     points = _points(found)
     rows: list[list[Cell]] = []
-    for (run, each), point in zip(found, points, strict=True):
+    for (run, each), point, shared in zip(found, points, _shared(found), strict=True):
         if not (name := (lab or run.setup.station.laboratory or "").strip()):
             raise InputError(f"{run.path}: its station names no laboratory; give one with --lab")
         measured = [each.value, *_uncertainties(each), each.count, each.level, each.frequency, *_room(each)]
-        rows.append([name, each.standard, point, _date(each.time), *measured, *run.marks])
+        rows.append([name, each.standard, point, _date(each.time), *measured, *run.marks, shared])
     if repeated := [point for point, times in Counter(points).items() if times > 1]:
         warnings.append(
             f"{repeated[0]} has several rows: right for the readings of a star, but a circulating "
@@ -183,7 +194,7 @@ def participant_sheet(runs: Sequence[Run], lab: str | None) -> tuple[Sheet, list
         )
     header = ["lab", "standard", "point", "date", *(f"{name} ({units[0]})" for name in ("value", "u_A", "u"))]
     header += ["dof", "k", f"U ({units[0]})", "count", f"level ({level_unit(found[0][1])})", "frequency (Hz)"]
-    return Sheet("Results", [*header, *_ROOM, *_MARKS], rows), warnings
+    return Sheet("Results", [*header, *_ROOM, *_MARKS, SHARED], rows), warnings
 
 
 def readings_sheet(record: Record) -> Sheet:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ...analysis.documents.document import Block, Notice, Paragraph, Table
 from ...analysis.documents.rounding import format_uncertainty
 from ...analysis.evaluate import evaluate
-from ...analysis.ladder.days import combine_days
+from ...analysis.ladder.days import combine_days, day_warnings
 from ...analysis.reports.measurement import result_cells
 from ...analysis.reports.words import counted
 from ...analysis.results import Result
@@ -17,7 +17,9 @@ from .survey import Row, Survey
 
 _METHOD = (
     "Each day weighs alike. u(A) is the larger of the days' standard deviation of the mean, and what the "
-    "scatter within them gives. s(days) is the scatter between days beyond that. Type B is not averaged down."
+    "scatter within them gives, with N − 1 degrees of freedom for N days. s(days) is the scatter between "
+    "days beyond that within them. Where a recipe states it, as between_days, it and the runs keep their own "
+    "degrees of freedom. Type B is not averaged down."
 )
 
 
@@ -73,15 +75,19 @@ def combined(found: Survey) -> Combined:
         f"{each.standard} at {format_quantity(each.frequency, 'Hz')}: its runs are all of one day, so their "
         "scatter stands in for that between days"
         for each in points
-        if each.extras.get("days") == 1
+        if each.extras.get("days") == 1 and each.extras.get("between_days") == "observed"
     ]
     return Combined(
-        request, found.entries, found.unread, [*found.warnings, *warnings], list(map(_row, points))
+        request,
+        found.entries,
+        found.unread,
+        [*found.warnings, *warnings, *day_warnings(points)],
+        list(map(_row, points)),
     )
 
 
 def _row(result: Result) -> Row:
-    json = {"days": 1, "runs": 1, "s_between": None} | result.to_json()
+    json = {"days": 1, "runs": 1, "s_between": None, "between_days": None} | result.to_json()
     between = result.extras.get("s_between")
     cells = [*result_cells(result), result.unit, str(json["runs"]), str(json["days"])]
     cells.append(format_uncertainty(between) if isinstance(between, float) else "–")

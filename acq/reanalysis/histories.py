@@ -5,13 +5,16 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ...analysis.drift.fit import Influence, Step
+from ...analysis.inputs import CERTIFICATE
 from ...analysis.records import GOOD
 from ...analysis.results import Result, subject_of
+from ...analysis.uncertainty.shared import shares_of
 from ...analysis.uncertainty.uncertain import Uncertain
 from ...config.budget.entries import per_unit
 from ...config.errors import InputError
@@ -20,9 +23,11 @@ from ...config.history import (
     History,
     at_readings,
     join_histories,
-    read_history,
+    read_histories,
     refuse_mixtures,
     select,
+    split_uncertainty,
+    unnamed_warning,
     variety,
 )
 from ...config.quantities import convert, split_quantity
@@ -40,24 +45,31 @@ def _from_result(path: Path, result: Result) -> History:
         "temperature": result.room.get("temperature", math.nan),
         "pressure": result.room.get("pressure", math.nan) / 100,
     }
-    scatter = result.u_a if result.u_a > 0 else math.nan
-    if result.sequence == "imported" and math.isnan(scatter):
-        scatter = result.u  # with no type A part stated, u weights the fit, as it does from a table
-    common = math.sqrt(max(result.u**2 - (scatter**2 if scatter > 0 else 0), 0)) if result.u > 0 else 0.0
+    (shares,) = shares_of([result.quantity])
+    own, dof, common, dof_common = split_uncertainty(result.u, result.dof, result.u_a, shares)
+    imported = result.sequence == "imported"
+    if result.u_a > 0:
+        dof = result.dof_a if result.dof_a >= 1 else math.inf
+    elif not imported:  # with no type A part stated, an imported u weights the fit, as it does from a table
+        own, common = math.nan, math.hypot(common, own if own > 0 else 0.0)
     return History(
         result.unit,
         [str(path)],
         np.array([result.time]),
         np.array([result.value]),
-        np.array([scatter]),
+        np.array([own]),
         np.array([common]),
-        np.array([result.dof_a if result.dof_a >= 1 else math.inf]),
+        np.array([dof]),
         {name: np.array([value], dtype=float) for name, value in conditions.items()},
         {
             "standard": [subject_of(result)],
             "sequence": [result.sequence],
             "reference": [result.reference or ""],
         },
+        [unnamed_warning(path)] * (imported and common > own / 10),
+        shared=[shares],
+        dof_common=dof_common,
+        undivided=imported and own > 0 and not result.u_a > 0,
     )
 
 
@@ -111,7 +123,8 @@ def _from_archive(path: Path, labels: Mapping[str, str], column: str) -> Iterato
     if not results:
         yield _from_log(path, column)
     for result in results:
-        yield replace(_from_result(path, result), warnings=warnings, simulated=evaluation.simulated)
+        one = _from_result(path, result)
+        yield replace(one, warnings=[*warnings, *one.warnings], simulated=evaluation.simulated)
 
 
 def expand(files: Sequence[Path]) -> list[Path]:
@@ -143,16 +156,14 @@ def load_history(
             parts += _from_archive(path, labels, column)
         else:
             needed = [name for name in labels if name != "standard"]
-            parts.append(
-                read_history(
-                    path,
-                    options,
-                    column=column,
-                    conditions=corrected,
-                    chosen=list(nominal),
-                    labels=needed,
-                    dated=dated,
-                )
+            parts += read_histories(
+                path,
+                options,
+                column=column,
+                conditions=corrected,
+                chosen=list(nominal),
+                labels=needed,
+                dated=dated,
             )
     source = describe(files)
     chosen = [kept for part in parts if len(kept := select(part, labels, nominal))]
@@ -178,6 +189,27 @@ def load_history(
     if len(chosen) > 1:
         _refuse_copies(history)
     return history.take(np.argsort(history.times, kind="stable"))
+
+
+def reference_changes(history: History) -> list[str]:
+    """Where the results stop resting on one certificate, which can look like drift."""
+    references, shared = history.label("reference"), history.shared or [()] * len(history)
+    keys = [{each.key for each in shares if each.name.startswith(CERTIFICATE)} for shares in shared]
+    warnings: list[str] = []
+    for before, after in pairwise(row for row in range(len(history)) if references[row] or keys[row]):
+        where = f"between {history.places[before]} and {history.places[after]}"
+        named = keys[before] and keys[after]
+        if "" != references[before] != references[after] != "":
+            change = f"The reference changes from {references[before]} to {references[after]} {where}."
+        elif named and keys[before] != keys[after]:
+            change = f"The reference's certificate changes {where}."
+        else:
+            continue
+        counted = "u allows for it, with the certificates independent" if named else "u does not allow for it"
+        warnings.append(f"{change} The step that this makes can look like drift; {counted}.")
+    return warnings[:3] + [f"The reference or its certificate changes {len(warnings) - 3} more times."] * (
+        len(warnings) > 3
+    )
 
 
 def _refuse_copies(history: History) -> None:

@@ -20,27 +20,49 @@ class AllanPoint(NamedTuple):
 
 
 def allan_deviation(
-    readings: ArrayLike, interval: float = 1.0, averages: Iterable[int] | None = None
+    readings: ArrayLike,
+    interval: float = 1.0,
+    averages: Iterable[int] | None = None,
+    *,
+    gaps: Iterable[int] = (),
 ) -> list[AllanPoint]:
-    """For averages of 1, 2, 4... readings, or of the given numbers of them. Raises ValueError."""
+    """For averages of 1, 2, 4... readings, or of the given numbers of them. Raises ValueError.
+
+    `gaps` are the indices of the readings that follow a break in the series. No pair spans one.
+    """
     y = np.asarray(readings, dtype=float)
     if y.ndim != 1 or not np.isfinite(y).all():
         raise ValueError("the readings must be one series of finite numbers")
-    if len(y) < 3:
-        raise ValueError(f"too few points: an Allan deviation needs at least 3 readings, not {len(y)}")
+    edges = np.array(sorted({0, *gaps, len(y)}))
+    if edges[0] < 0 or edges[-1] > len(y):
+        raise ValueError(f"a gap must lie among the {len(y)} readings")
+    lengths = np.diff(edges)
+    if (longest := int(lengths.max(initial=0))) < 3:
+        unbroken = " with no gap between them" * (len(lengths) > 1)
+        raise ValueError(
+            f"too few points: an Allan deviation needs at least 3 readings{unbroken}, not {longest}"
+        )
     if not 0 < interval < math.inf:
         raise ValueError("the interval between readings must be above zero")
-    # Without its mean, or the running sum of a 10 V series would lose the nanovolts.
-    running = np.concatenate([[0.0], np.cumsum(y - y.mean())])
+    # Without each stretch's mean, or the running sum of a 10 V series would lose the nanovolts.
+    running = np.concatenate(
+        [[0.0], np.cumsum(y - np.repeat(np.add.reduceat(y, edges[:-1]) / lengths, lengths))]
+    )
+    into, left = (
+        np.arange(len(y)) - np.repeat(edges[:-1], lengths),
+        np.repeat(edges[1:], lengths) - np.arange(len(y)),
+    )
     points: list[AllanPoint] = []
-    for m in (2**power for power in range((len(y) // 3).bit_length())) if averages is None else averages:
-        if not 1 <= m <= len(y) // 2:
-            raise ValueError(f"{len(y)} readings allow averages of 1 to {len(y) // 2}, not of {m}")
+    for m in (2**power for power in range((longest // 3).bit_length())) if averages is None else averages:
+        if not 1 <= m <= longest // 2:
+            raise ValueError(f"{longest} readings allow averages of 1 to {longest // 2}, not of {m}")
         changes = (running[2 * m :] - 2 * running[m:-m] + running[: -2 * m]) / m
-        summed = np.concatenate([[0.0], np.cumsum(changes)])
+        whole = left[: len(changes)] >= 2 * m
+        summed = np.concatenate([[0.0], np.cumsum(changes * whole)])
+        means, adjacent = (summed[m:] - summed[:-m]) / m, changes[whole & (into[: len(changes)] % m == 0)]
         plain, overlapping, modified = (
             math.sqrt(np.mean(each**2) / 2) if each.size else math.nan
-            for each in (changes[::m], changes, (summed[m:] - summed[:-m]) / m)
+            for each in (adjacent, changes[whole], means[left[: len(means)] >= 3 * m - 1])
         )
-        points.append(AllanPoint(m, m * interval, plain, overlapping, modified, len(changes[::m])))
+        points.append(AllanPoint(m, m * interval, plain, overlapping, modified, len(adjacent)))
     return points

@@ -7,15 +7,19 @@ from scipy.special import ndtr, stdtr
 
 from ...config.tables.reader import format_date
 from ..uncertainty.fits import Fit, Floats
+from ..uncertainty.serial import serial_correlation
 
 _FALSE_ALARM = 0.01  # for a whole search, over every date
 
 
-def check_fit(times: Floats, design: Floats, fit: Fit, u: Floats | None, enlarged: bool) -> list[str]:
+def check_fit(
+    times: Floats, design: Floats, fit: Fit, u: Floats | None, enlarged: bool, walks: bool
+) -> list[str]:
+    """A standard that `walks` is expected to stray from the curve, so only an outlier is looked for."""
     if fit.dof == 0:
         return ["There are no more results than unknowns, so nothing tests the model."]
     warnings: list[str] = []
-    if fit.p < 0.05 and not enlarged:
+    if fit.p < 0.05 and not (enlarged or walks):
         warnings.append(
             f"The results scatter more than their uncertainties allow (χ² = {fit.chi2:.3g} for {fit.dof} "
             f"dof, Birge ratio {fit.s:.2f}), so the fit's u is too small. Use --birge or --unweighted."
@@ -26,13 +30,13 @@ def check_fit(times: Floats, design: Floats, fit: Fit, u: Floats | None, enlarge
     if np.abs(fit.residuals).max() <= 1e-13 * np.abs(design * fit.coefficients).max():
         return warnings  # nothing is left but the rounding of floats
     basis = np.linalg.qr(design[order] * weights[:, None]).Q
-    if surprise := _surprise(times[order], basis, residuals, weights, fit):
+    if surprise := _surprise(times[order], basis, residuals, weights, fit, walks):
         warnings.append(surprise)
-    r = float(residuals[1:] @ residuals[:-1]) / fit.chi2
-    if r > max(0.3, 3 / math.sqrt(len(times))):
+    if not walks and (found := serial_correlation(residuals, design.shape[1])).suspect:
         warnings.append(
-            f"Successive residuals are correlated (r = {r:.2f}), but the fit takes them as independent, so "
-            "its uncertainty is too small. The model may lack a term."
+            f"Successive residuals are correlated (r = {found.r:.2f}), but the fit takes them as "
+            f"independent, so its uncertainty is too small: the {found.count} results are worth about "
+            f"{found.effective:.1f}. If the standard wanders, use --random-walk; or the fit may lack a term."
         )
     return warnings
 
@@ -41,7 +45,9 @@ def _from_here_on(terms: Floats) -> Floats:
     return np.cumsum(terms[::-1], axis=0)[::-1]
 
 
-def _surprise(times: Floats, basis: Floats, residuals: Floats, weights: Floats, fit: Fit) -> str | None:
+def _surprise(
+    times: Floats, basis: Floats, residuals: Floats, weights: Floats, fit: Fit, walks: bool
+) -> str | None:
     """Try a step before each result, and each result as an outlier; report the best if it is significant.
 
     A further column c lowers χ² by (c·r)² / |c less its part in the model|², which running sums give for all.
@@ -58,6 +64,7 @@ def _surprise(times: Floats, basis: Floats, residuals: Floats, weights: Floats, 
     possible = novelty > 1e-9 * np.concatenate([length, weights**2])
     possible[1:count] &= np.diff(times) > 0
     possible[[0, 1, count - 1]] = False  # a step at either end is the same as an outlier there
+    possible[:count] &= not walks
     if not possible.any() or (fit.dof < 2 and not fit.weighted):
         return None
     gains = np.where(possible, overlap**2 / np.where(possible, novelty, 1), 0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from ...config.tables.reader import format_date
 from ..uncertainty.fits import Fit, Floats, least_squares
-from ..uncertainty.uncertain import Uncertain, correlated, total
+from ..uncertainty.uncertain import Uncertain, correlated, linear, total
 from .checks import check_fit
+from .common import Common, by_input
+from .walk import Walk
 
 DAY = 86400.0
 YEAR = 365.25 * DAY
@@ -84,17 +86,25 @@ class Drift:
     _terms: Sequence[Uncertain] = field(repr=False)  # one for each of the curve's columns
     _known_steps: Sequence[tuple[float, Uncertain]] = field(repr=False)
     _offset: Uncertain = field(repr=False)
+    _common: Common = field(repr=False)
+    _walk: Walk | None = field(repr=False)
 
     @property
     def dated(self) -> bool:
         return self._curve.degree > 0
+
+    @property
+    def random_walk(self) -> tuple[float, float] | None:
+        """The standard deviations of the walk over a year, and of the noise about it."""
+        return self._walk and (math.sqrt(self._walk.rate * YEAR), self._walk.noise)
 
     def at(self, time: float) -> Uncertain:
         """The value at a time, in UTC seconds. A single result would scatter about it."""
         self._refuse_before_settling(time)
         row = [float(column[0]) for column in self._curve.columns(np.array([time]))]
         steps = [size for when, size in self._known_steps if time >= when]
-        return total([*(term * x for term, x in zip(self._terms, row, strict=True)), *steps, self._offset])
+        curve = linear([row], self._terms) + ([self._walk.at(time)] if self._walk else [])
+        return self._common.added_to(total([*curve, *steps, self._offset]))
 
     def slope(self, time: float) -> Uncertain:
         """The drift rate at a time, for a year of 365.25 days."""
@@ -181,7 +191,10 @@ def fit_drift(
     u: ArrayLike | None = None,
     *,
     dof: ArrayLike = math.inf,
-    u_common: float = 0.0,
+    u_common: ArrayLike = 0.0,
+    dof_common: float = math.inf,
+    shared: Sequence[Uncertain] = (),
+    random_walk: bool = False,
     birge: bool = False,
     quadratic: bool = False,
     settling: bool = False,
@@ -194,10 +207,13 @@ def fit_drift(
     With `u`, independent and of `dof` degrees of freedom, the fit is weighted and its uncertainty follows
     from u; `birge` enlarges it if the scatter is larger. Without, it follows from the scatter.
     With no `times`, the value is taken as steady, and only its `influences` are fitted.
+
+    What the results share is carried through the fit and weights nothing. `shared` has an error for each
+    result, made of inputs that others may hold too. `u_common` is the size of any more, for all or for each.
     """
     count = np.size(values)
-    if times is None and (quadratic or settling or time_constant or steps):
-        raise ValueError("a quadratic, a settling or a step needs the dates of the results")
+    if times is None and (quadratic or settling or time_constant or steps or random_walk):
+        raise ValueError("a quadratic, a settling, a step or a random walk needs the dates of the results")
     t, y = (
         _series(np.zeros(count) if times is None else times, count, "time"),
         _series(values, count, "value"),
@@ -209,7 +225,12 @@ def fit_drift(
         )
     if time_constant is not None and not time_constant > 0:
         raise ValueError("a time constant must be above zero")
-    influences = influences or {}
+    if shared and len(shared) != count:
+        raise ValueError(f"{count} results need {count} shared errors, not {len(shared)}")
+    sizes_common = _series(np.zeros(count) + np.asarray(u_common, dtype=float), count, "common uncertainty")
+    if (sizes_common < 0).any():
+        raise ValueError("a common uncertainty cannot be negative")
+    influences, common = influences or {}, Common(sizes_common, dof_common)
     references = {name: each.reference + Uncertain(0.0) for name, each in influences.items()}
     departures = {
         name: _series(each.conditions, count, name) - references[name].value
@@ -232,33 +253,37 @@ def fit_drift(
     )
     curve, others = _Curve(*shape), list(fitted.values())
     settles = settling or time_constant is not None
-    linear = curve.degree + 1 + len(curve.steps)
-    _check(t, curve, fitted, linear + len(fitted) + settles + (settles and not time_constant), u is not None)
+    plain = curve.degree + 1 + len(curve.steps)
+    _check(t, curve, fitted, plain + len(fitted) + settles + (settles and not time_constant), u is not None)
     if settles:
         constant = time_constant or _time_constant(curve, t, others, target, spread)
         curve = _Curve(*shape, constant)
         if time_constant is None:
             first = least_squares(np.column_stack(curve.columns(t) + others), target, spread)
-            curve = _Curve(*shape, constant, float(first.coefficients[linear]))
+            curve = _Curve(*shape, constant, float(first.coefficients[plain]))
     design = np.column_stack(curve.columns(t) + others)
     fit = least_squares(design, target, spread)
 
     enlarged = birge and fit.weighted and fit.dof > 0 and fit.s > 1
     freedom = fit.dof if spread is None or enlarged else _pooled_dof(spread, dof)
     covariance = fit.covariance * (fit.s**2 if enlarged else 1)
-    terms = correlated(fit.coefficients, covariance, freedom, ["Fit"] * design.shape[1])
-    for size, column in known:
-        # An error in what was taken off the results moves the coefficients as that column of results would.
-        moves: list[float] = (fit.gain @ column).tolist()
-        terms = [term - (size - size.value) * move for term, move in zip(terms, moves, strict=True)]
+    # An error in the results, or in what was taken off them, moves the coefficients as its column would.
+    errors = [*((size.value - size, column) for size, column in known), *by_input(shared), *common.errors]
+    walk = Walk(t, design, target, spread) if random_walk else None
+    if walk:
+        terms = walk.carry(errors)
+    else:
+        terms = correlated(fit.coefficients, covariance, freedom, ["Fit"] * design.shape[1])
+        gains = np.column_stack([np.eye(len(terms)), *(fit.gain @ column for _, column in errors)])
+        terms = linear(gains, [*terms, *(error for error, _ in errors)])
     own = len(terms) - len(fitted)
     coefficients.update(zip(fitted, terms[own:], strict=True))
     gauges = [coefficients[name].value * (each - each.value) for name, each in references.items()]
     sizes = iter(terms[curve.degree + 1 :])
     found_constant = None
     if curve.time_constant is not None:
-        found_constant = curve.time_constant * (Uncertain(1.0) if time_constant else 1 + terms[linear + 1])
-    warnings = check_fit(t, design, fit, spread, enlarged)
+        found_constant = curve.time_constant * (Uncertain(1.0) if time_constant else 1 + terms[plain + 1])
+    warnings = check_fit(t, design, fit, spread, enlarged, random_walk)
     if times is None:
         warnings.append("These results have no dates, so any drift among them passes into the coefficients.")
     if found_constant is not None and found_constant.u > found_constant.value / 2:
@@ -270,17 +295,19 @@ def fit_drift(
         corrected=y
         - sum((coefficients[name].value * departures[name] for name in influences), np.zeros(count)),
         u=spread,
-        fit=fit,
+        fit=replace(fit, residuals=walk.residuals) if walk else fit,
         steps=[Step(step.time, next(sizes) if step.size is None else step.size) for step in steps],
         coefficients=coefficients,
         curvature=terms[2] if quadratic else None,
-        settling=terms[linear] if settles else None,
+        settling=terms[plain] if settles else None,
         time_constant=found_constant,
         warnings=warnings,
         _curve=curve,
         _terms=terms[:own],
         _known_steps=known_steps,
-        _offset=total([*gauges, Uncertain(0.0, u_common, label="Common to all results")]),
+        _offset=total(gauges),
+        _common=common,
+        _walk=walk,
     )
 
 

@@ -92,7 +92,22 @@ def _plot(drift: Drift, at: float, unit: str) -> Plot:
     return Plot(f"The results at the reference conditions, the fit, and the residuals.{bars}", draw, 4.2)
 
 
-def drift_blocks(drift: Drift, at: float, unit: str, influences: Mapping[str, Influence]) -> list[Block]:
+def _model(drift: Drift, line: Drift, at: float, unit: str) -> list[tuple[str, str]]:
+    if drift.random_walk is None:
+        return [("Model", "U holds only if the standard follows the curve exactly; see --random-walk")]
+    walk, noise = (f"{format_uncertainty(each)} {unit}".strip() for each in drift.random_walk)
+    plain = line.at(at)
+    alone = format_result(plain.value, coverage_factor(plain.dof) * plain.u, unit)
+    return [
+        ("Random walk", f"{walk} over a year, growing as √time, under noise of {noise}"),
+        ("Without the walk", f"{alone}, which holds only if the standard follows the curve exactly"),
+    ]
+
+
+def drift_blocks(
+    drift: Drift, line: Drift, at: float, unit: str, influences: Mapping[str, Influence]
+) -> list[Block]:
+    """`line` is the same fit with no random walk."""
     prediction, fit = drift.at(at), drift.fit
     k = coverage_factor(prediction.dof)
     span = f"{format_date(drift.times.min())} to {format_date(drift.times.max())}"
@@ -110,7 +125,8 @@ def drift_blocks(drift: Drift, at: float, unit: str, influences: Mapping[str, In
             "Results",
             f"{len(drift.times)}, from {span}" if drift.dated else f"{len(drift.times)}, with no dates",
         ),
-        ("Fit", method),
+        ("Fit without the walk" if drift.random_walk else "Fit", method),
+        *(_model(drift, line, at, unit) if drift.dated else ()),
     ]
     for name, each in influences.items():
         reference = each.reference.value if isinstance(each.reference, Uncertain) else each.reference

@@ -12,9 +12,10 @@ from ...config.recipe import Recipe
 from ...config.setup import Setup
 from ..acdc.method import MICRO, certified_factor
 from ..evaluate import evaluate
-from ..inputs import Inputs
+from ..inputs import Inputs, midnight
 from ..records import Record
 from ..results import Result
+from ..uncertainty.uncertain import Uncertain, from_parts
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Comparisons:
     # By standard: each different certificate, with the first archive that has it.
     certificates: dict[str, dict[str, Certificate]] = field(default_factory=dict[str, dict[str, Certificate]])
     due: dict[str, date] = field(default_factory=dict[str, date])
+    # By standard, where it is stated: the drift in a year, and the time from which it runs.
+    drifts: dict[str, tuple[Uncertain, float]] = field(default_factory=dict[str, tuple[Uncertain, float]])
     archives: list[tuple[str, str]] = field(default_factory=list[tuple[str, str]])  # names and digests
     warnings: list[str] = field(default_factory=list[str])
     simulated: bool = False
@@ -46,22 +49,30 @@ def gather(records: Iterable[tuple[str, Record]], recipe: Recipe | None = None) 
         standards = record.setup.station.standards
         newer = {standard: each for standard, each in recipe.certificates.items() if standard in standards}
         unused -= newer.keys()
-        setup = replace(record.setup, certificates={**record.setup.certificates, **newer})
-        record = replace(record, setup=setup)
+        own = replace(recipe, certificates=newer)
         try:
-            evaluation = evaluate(record, replace(recipe, certificates=newer))
+            setup = record.setup.with_certificates(newer)
+            evaluation = evaluate(record, own)
         except InputError as error:
             raise InputError(*(f"{name}: {problem}" for problem in error.problems)) from None
         found.warnings += [f"{name}: {warning}" for warning in evaluation.warnings]
         if record.status != "complete":
             found.warnings.append(f"{name}: this run is not complete, but {record.status}")
-        before = len(found.results)
+        inputs, before = Inputs(setup, own), len(found.results)
         for result in evaluation.results:
             measure = setup.campaign.measure[result.measure]
             if isinstance(measure, AcDcMeasure) and math.isfinite(result.value):
-                found.results.append(
-                    _relative(Inputs(setup, replace(recipe, certificates=newer)), measure, result)
-                )
+                found.results.append(_relative(inputs, measure, result))
+                for arm in measure.arms:
+                    inputs.drift(arm.name, result.time)  # for its warnings, which a bare difference lacks
+                    since, rate = standards[arm.name].calibrated, inputs.rate(arm.name)
+                    if since and rate is not None and arm.name not in newer:
+                        latest = max(
+                            found.drifts.get(arm.name, (rate, -math.inf)),
+                            (rate, midnight(since)),
+                            key=lambda each: each[1],
+                        )
+                        found.drifts[arm.name] = latest
                 for key, fact in _identities(record, measure):
                     if (first := facts.setdefault(key, (fact, name)))[0] != fact:
                         raise InputError(
@@ -71,6 +82,9 @@ def gather(records: Iterable[tuple[str, Record]], recipe: Recipe | None = None) 
         if len(found.results) == before:
             found.warnings.append(f"{name}: it has no result of an ac-dc run, and is left out")
             continue
+        found.warnings += [
+            f"{name}: {each}" for each in dict.fromkeys(inputs.warnings) if each not in evaluation.warnings
+        ]
         simulated.add(record.simulated)
         found.archives.append((name, record.digest))
         for standard, certificate in setup.certificates.items():
@@ -121,10 +135,17 @@ def _relative(inputs: Inputs, measure: AcDcMeasure, result: Result) -> Result:
             ratio /= certified_factor(measure, known, result.frequency, result.time, inputs)
     if ratio.value <= 0:
         raise InputError(f"{result.standard} differs from {result.reference} by 100 % or more")
+    quantity = ratio.log() * MICRO
+    # What has cancelled leaves a trace of rounding, which a table should not carry.
+    quantity = from_parts(
+        quantity.value,
+        {source: u for source, u in quantity.parts().items() if abs(u) > 1e-9 * result.quantity.u},
+    )
+    names = quantity.contributions()
     return replace(
         result,
         sequence="acdc",  # a fast run and a classic one measure the same thing
-        quantity=ratio.log() * MICRO,
+        quantity=quantity,
         u_a=result.u_a / (1 + result.value / MICRO),
-        components=[each for each in result.components if each.name != f"Certificate of {result.reference}"],
+        components=[each for each in result.components if each.name in names],
     )

@@ -9,10 +9,11 @@ from ...config.certificate import Certificate
 from ...config.errors import InputError, suggest
 from ...config.quantities import Level, format_quantity
 from ..acdc.method import MICRO
+from ..inputs import YEAR, certificate_error
 from ..results import Result
 from ..uncertainty.uncertain import Uncertain
 from .comparisons import Comparisons, overdue
-from .days import combine_days
+from .days import combine_days, day_warnings
 from .network import Node, Rung, Solution, paths_from, solve
 
 MOST_NODES = 200  # standards, each counted once for each of its levels
@@ -70,10 +71,16 @@ def solve_ladder(
     if len(units) > 1:
         warnings.append(f"only the results in µ{unit}/{unit}, like the certificate of {reference}, are used")
     results = combine_days(each for each in found.results if each.unit[-1] == unit)
+    warnings += day_warnings(results)
+    span = (min(each.span[0] for each in results), max(each.span[1] for each in results))
+    # The reference is held on the date of its certificate, and the others at the ladder's end.
+    drifts = {
+        name: (rate, since if name == reference else span[1]) for name, (rate, since) in found.drifts.items()
+    }
     by_frequency: dict[float, list[Rung]] = {}
     for result in results:
         if result.u > 0:
-            by_frequency.setdefault(_nominal(result.frequency), []).append(_rung(result))
+            by_frequency.setdefault(_nominal(result.frequency), []).append(_rung(result, drifts))
         else:
             point = (
                 f"{result.standard} against {result.reference} at {format_quantity(result.frequency, 'Hz')}"
@@ -107,7 +114,6 @@ def solve_ladder(
                 )
     if not points:
         raise InputError("no frequency of this ladder can be solved", *(omitted or warnings)[:10])
-    span = (min(each.span[0] for each in results), max(each.span[1] for each in results))
     return Ladder(
         reference, certificate.name, unit, points, span, found.archives, warnings + omitted, found.simulated
     )
@@ -117,11 +123,14 @@ def _nominal(value: float) -> float:
     return float(f"{value:.9g}")
 
 
-def _rung(result: Result) -> Rung:
-    level = _nominal(result.level)
-    return Rung(
-        Node(result.reference or "", level), Node(result.standard, level), result.quantity, result.count
-    )
+def _rung(result: Result, drifts: Mapping[str, tuple[Uncertain, float]]) -> Rung:
+    level, moved = _nominal(result.level), Uncertain(0.0)
+    ends = Node(result.reference or "", level), Node(result.standard, level)
+    for node, sign in zip(ends, (-1, 1), strict=True):
+        if node.standard in drifts:
+            rate, since = drifts[node.standard]
+            moved += rate * (sign * MICRO * (result.time - since) / YEAR)
+    return Rung(*ends, result.quantity, result.count, moved)
 
 
 def _anchor(found: Comparisons, names: Sequence[str], wanted: str | None) -> tuple[str, Certificate]:
@@ -154,11 +163,8 @@ def _certified(
         level: certificate.at(frequency, Level(level, unit))
         for level in {_nominal(min(max(each, min(own)), max(own))) if own else each for each in levels}
     }
-    # The points of one certificate are taken to err together.
-    dof = min((each.dof for each in stated.values()), default=math.inf)
-    error = Uncertain(0.0, 1.0, dof, f"Certificate of {name}")
     return {
-        Node(name, level): (1 + each.value + each.u * error).log() * MICRO
+        Node(name, level): (1 + each.value + certificate_error(name, certificate, each)).log() * MICRO
         for level, each in sorted(stated.items())
     }
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..uncertainty.fits import least_squares
-from ..uncertainty.uncertain import Uncertain, correlated, total
+from ..uncertainty.uncertain import Uncertain, correlated, linear, total
 
 SIGNIFICANCE = 0.05
+_MISFIT = "Loops that fail to close"
 _APART = "Terms that may differ between comparisons"
 
 
@@ -29,6 +30,7 @@ class Rung(NamedTuple):
     end: Node
     difference: Uncertain
     determinations: int = 0
+    moved: Uncertain | None = None  # the part of it that is its standards' stated drift
 
     @property
     def measured(self) -> bool:
@@ -89,26 +91,28 @@ def solve(certified: Mapping[Node, Uncertain], rungs: Sequence[Rung]) -> Solutio
     if not any(rung.measured for rung in rungs):
         return None
     unknown = {node: column for column, node in enumerate(n for n in reached if n not in certified)}
-    design, observed = np.zeros((len(rungs), len(unknown))), list[Uncertain]()
+    design, known = np.zeros((len(rungs), len(unknown))), list[Uncertain]()
     for row, rung in enumerate(rungs):
-        observed.append(rung.difference)
+        known.append(rung.moved or Uncertain(0.0))
         for node, sign in ((rung.end, 1), (rung.start, -1)):
             if node in certified:
-                observed[row] -= sign * certified[node]
+                known[row] += sign * certified[node]
             else:
                 design[row, unknown[node]] = sign
+    observed = [rung.difference - each for rung, each in zip(rungs, known, strict=True)]
     u = np.array([rung.difference.u for rung in rungs])
     u = np.maximum(u, 1e-5 * u[u > 0].min())  # a level dependence may be stated as exactly zero
     fit = least_squares(design, [each.value for each in observed], u)
     enlarged = fit.s if fit.p < SIGNIFICANCE else 1.0
-    labels = ["Loops that fail to close"] * len(unknown)
-    misfit = correlated(np.zeros(len(unknown)), (enlarged**2 - 1) * fit.covariance, fit.dof or 1, labels)
-    values = dict(certified)
+    # A ladder whose loops close has no such term, and its matrix grows as the square of the standards.
+    misfit = [Uncertain(0.0)] * len(unknown)
+    if enlarged > 1:
+        errors = correlated(np.zeros(len(unknown)), np.eye(len(unknown)), fit.dof, [_MISFIT] * len(unknown))
+        misfit = linear(fit.root * (enlarged**2 - 1) ** 0.5, errors)
+    own, carried = linear(fit.gain, [rung.difference for rung in rungs]), linear(fit.gain, known)
+    values, apart = dict(certified), (fit.u**2).tolist()
     for node, column in unknown.items():
-        gains: list[float] = fit.gain[column].tolist()
-        own = total(gain * rung.difference for gain, rung in zip(gains, rungs, strict=True))
-        carried = total(gain * each for gain, each in zip(gains, observed, strict=True)) - own
-        values[node] = _at_least(own, float(fit.u[column]) ** 2) + carried + misfit[column]
+        values[node] = _at_least(own[column], apart[column]) - carried[column] + misfit[column]
     loops = _loops(paths_from(list(certified), rungs), rungs, observed)
     return Solution(values, rungs, fit.residuals.tolist(), loops, fit.chi2, fit.dof, fit.p, enlarged)
 

@@ -10,8 +10,10 @@ from typing import Any
 from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
 from ...config.tables.reader import format_date
+from ...config.tables.shared import SHARED, write_shared
 from ..documents.document import Block, Document, Facts, Heading, Notice, Paragraph, Plot, Table
 from ..documents.rounding import format_dof, format_pair, format_uncertainty, format_value
+from ..uncertainty.shared import shares_of
 from ..uncertainty.uncertain import Uncertain, covariance_matrix, coverage_factor
 from .evaluate import Ladder
 from .network import Node
@@ -87,18 +89,24 @@ def _by_node(ladder: Ladder) -> dict[Node, dict[float, Uncertain]]:
 
 def certificate_tables(ladder: Ladder) -> dict[str, str]:
     """CSV text for each standard but the reference, unrounded, with the levels at which it holds."""
-    rows: dict[str, list[list[object]]] = {}
-    for node, values in _by_node(ladder).items():
-        for frequency, each in values.items() if node.standard != ladder.reference else ():
-            dof = "" if math.isinf(each.dof) else each.dof
-            rows.setdefault(node.standard, []).append([frequency, node.level, each.value, each.u, dof])
-    unit, tables = ladder.unit, dict[str, str]()
+    unit, tables, rows = ladder.unit, dict[str, str](), dict[str, list[list[object]]]()
+    listed = [
+        (node, frequency, each)
+        for node, values in _by_node(ladder).items()
+        for frequency, each in values.items()
+        if node.standard != ladder.reference
+    ]
+    shares = shares_of([each for *_, each in listed], ladder.span, f"Ladder from {ladder.reference}")
+    for (node, frequency, each), own in zip(listed, shares, strict=True):
+        figures = [each.value, each.u, "" if math.isinf(dof := each.dof) else dof, write_shared(own, unit)]
+        rows.setdefault(node.standard, []).append([frequency, node.level, *figures])
     for standard, lines in rows.items():
         title = (
             f"{'SIMULATED ac-dc' if ladder.simulated else 'Ac-dc'} difference of {standard} by a ladder from "
             f"{ladder.reference} completed on {format_date(ladder.span[1])[:10]}"
         )
-        header = ["frequency (Hz)", f"level ({ladder.level_unit})", f"value ({unit})", f"u ({unit})", "dof"]
+        header = ["frequency (Hz)", f"level ({ladder.level_unit})", f"value ({unit})", f"u ({unit})"]
+        header += ["dof", SHARED]
         # Another program may split the title at these, and take a name's remainder for a formula.
         title = " ".join(title.replace(";", " ").replace(",", " ").split())
         csv.writer(text := io.StringIO()).writerows([[title], header, *lines])

@@ -44,7 +44,7 @@ def test_days_that_scatter_give_students_t_and_type_b_stays_whole(one_input):
 
 def test_days_that_agree_by_chance_claim_no_more_than_their_own_scatter_allows():
     (one,) = combine_days([result(1.0, day, 0.2) for day in range(4)])
-    assert (one.u, one.dof, one.extras["s_between"]) == pytest.approx((0.1, 44, 0))
+    assert (one.u, one.dof, one.extras["s_between"]) == pytest.approx((0.1, 3, 0))
 
 
 def test_many_runs_of_one_day_count_as_one_day():
@@ -71,7 +71,8 @@ def test_coverage(between):
         u_a = 0.1 * np.sqrt(random.chisquare(11, 4) / 11)
         (one,) = combine_days(result(*each) for each in zip(values, range(4), u_a, strict=True))
         covered += abs(one.value) <= one.U
-    assert 0.90 <= covered / 300 <= 0.995
+    # Days that do not differ are over-covered: nothing in four of them shows that they never will.
+    assert 0.93 <= covered / 300 <= (0.995 if between else 1)
 
 
 def test_analyze_combines_archives_and_counts_a_copy_once(cli, tmp_path):
