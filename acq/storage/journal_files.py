@@ -10,35 +10,11 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from ...config.errors import InputError
+from .places import is_synced, on_network_share
 
 LEAST_FREE_SPACE = 20_000_000  # bytes: the write-ahead log, and some 100 000 readings with their archive
 _LONGEST_NAME = 230  # leaves room for the endings of the journal and of temporary files
 _DEVICES = re.compile(r"(CON|PRN|AUX|NUL|(COM|LPT)[1-9¹²³]) *(\..*)?", re.IGNORECASE)
-_REMOTE = re.compile(
-    r"nfs\d?|cifs|smb.*|afs|afpfs|ceph|9p|vboxsf|(web)?dav.*|fuse\.(ssh|gvfs|rclone|gluster).*"
-)
-
-
-def _mounts() -> list[tuple[str, str]]:
-    """Each mount point with its kind of file system."""
-    if sys.platform == "darwin":
-        import subprocess
-
-        listing = subprocess.run(["/sbin/mount"], capture_output=True, timeout=10, check=False).stdout
-        return re.findall(r" on (.+) \((\w+)", os.fsdecode(listing))
-    try:
-        lines = os.fsdecode(Path("/proc/self/mounts").read_bytes()).splitlines()
-    except OSError:
-        return []
-    return [(fields[1].replace(r"\040", " "), fields[2]) for fields in map(str.split, lines)]
-
-
-def on_network_share(path: Path) -> bool:
-    resolved = path.resolve()
-    if sys.platform == "win32":
-        return resolved.drive.startswith("\\\\")  # a mapped drive resolves to its UNC name
-    above = [(point, kind) for point, kind in _mounts() if resolved.is_relative_to(point)]
-    return bool(above and _REMOTE.fullmatch(max(reversed(above), key=lambda mount: len(mount[0]))[1]))
 
 
 def _beside(archive: Path) -> Path:
@@ -61,9 +37,9 @@ def find_journal(archive: Path) -> Path | None:
 
 
 def place_for_journal(archive: Path) -> Path:
-    """SQLite's write-ahead log is not safe on a network share."""
+    """SQLite's write-ahead log is not safe on a network share, or in a synced folder."""
     archive = archive.resolve()
-    return _in_state_folder(archive) if on_network_share(archive) else _beside(archive)
+    return _in_state_folder(archive) if on_network_share(archive) or is_synced(archive) else _beside(archive)
 
 
 def archive_of(path: Path) -> Path:

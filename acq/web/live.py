@@ -62,6 +62,21 @@ def open_browser(address: str) -> bool:
     return wanted
 
 
+def _until_input_closes() -> None:
+    if sys.platform != "win32":
+        while os.read(0, 1024):
+            pass
+        return
+    import _winapi
+    import msvcrt
+
+    # A thread that blocks on standard input stalls the loading of SciPy's DLLs, which look at that handle.
+    with suppress(OSError):
+        while True:
+            _winapi.PeekNamedPipe(msvcrt.get_osfhandle(0))
+            time.sleep(0.1)
+
+
 def _accompany(archive: Path, listener: socket.socket) -> None:
     # Before the slow imports: a browser that comes early just waits for its answer.
     below_progress = "\n" if sys.stderr and sys.stderr.isatty() else ""
@@ -75,8 +90,7 @@ def _accompany(archive: Path, listener: socket.socket) -> None:
     state, began = LiveState(archive), time.monotonic()
 
     def end_with_the_run() -> None:
-        while os.read(0, 1024):
-            pass
+        _until_input_closes()
         ended = time.monotonic()
         while time.monotonic() < ended + _LAST_LOOK and not state.concluded:
             if not (state.asked > ended - _WATCHED or (expected and began > ended - _WATCHED)):

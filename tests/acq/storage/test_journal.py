@@ -246,7 +246,7 @@ def test_an_edited_archive_is_not_resumed_into_fresh_digests(path):
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no table of mounts")
 def test_the_journal_of_an_archive_on_a_share_stays_on_this_computer(path, monkeypatch):
     mounts = [("/", "ext4"), (str(path.parent.resolve()), "cifs")]
-    monkeypatch.setattr(journal_files, "_mounts", lambda: mounts)
+    monkeypatch.setattr("nullpoint.acq.storage.places._mounts", lambda: mounts)
     add(begin(path), 2).close()
     assert names(path.parent) == [path.name]
     assert journal_files.find_journal(path).is_relative_to(os.environ["NULLPOINT_STATE"])
