@@ -1,7 +1,7 @@
 """What results rest on besides their readings: certificates, a reference's drift, and the budget."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, time
 from itertools import pairwise
 
@@ -49,6 +49,7 @@ class Inputs:
     def __init__(self, setup: Setup, recipe: Recipe) -> None:
         self.setup, self.recipe = setup, recipe
         self.warnings: list[str] = []
+        self.subjects: dict[str, str] = {}  # of those warnings that are about one standard's certificate
         self._kinds: dict[str, tuple[float, str]] = {}
         self._carried: dict[str, Uncertain] = {}  # the errors of certificates that name their inputs
 
@@ -71,14 +72,9 @@ class Inputs:
     def certificate(self, name: str, certified: Certified, frequency: float) -> Uncertain:
         """A standard's certified deviation at a frequency."""
         certificate = self.setup.certificates[name]
-        self._warn_of_gap(name, certified, frequency)
-        if self.setup.budgets and _is_bare_ladder_table(certificate):
-            self.warnings.append(
-                f"the certificate of {name} looks like a ladder's table with no column `shared`. Budget "
-                "terms that it has in common with this run count as independent, so U may be too small; "
-                "write the table again with `nullpoint ladder --certificates`, or give `nullpoint ladder` "
-                "the earlier archives and this one together"
-            )
+        self._warn(
+            name, certificate_warnings(name, certificate, certified, frequency, bool(self.setup.budgets))
+        )
         error = certificate_error(name, certificate, certified)
         if any(row.shared for row in certified.rows):
             self._carried[CERTIFICATE + name] = error
@@ -100,17 +96,19 @@ class Inputs:
         if standard is None or standard.calibrated is None:
             return Uncertain(0.0)
         if name in self.recipe.certificates:
-            self.warnings += [
+            unused = (
                 f"the recipe's certificate of {name} is taken to hold on the day of the measurement, "
                 "so the drift that the station gives is not applied"
-            ] * (rate is not None)
+            )
+            self._warn(name, [unused] * (rate is not None))
             return Uncertain(0.0)
         years = (utc - midnight(standard.calibrated)) / YEAR
         if rate is None and years > _OLD and name in self.setup.certificates:
-            self.warnings.append(
+            old = (
                 f"no drift of {name} is counted since its calibration on {standard.calibrated}, more than a "
                 "year ago, so U may be too small; give it drift and u_drift in the station"
             )
+            self._warn(name, [old])
         return Uncertain(0.0) if rate is None else rate * years
 
     def terms(self, budget: Budget | None, frequency: float, unit: str) -> Uncertain:
@@ -144,15 +142,29 @@ class Inputs:
         ]
         return sorted((each for each in lines if each.name and each.u > least), key=lambda each: -each.u)
 
-    def _warn_of_gap(self, name: str, certified: Certified, frequency: float) -> None:
-        known: Sequence[float] = sorted({row.frequency for row in certified.rows})
-        for low, high in pairwise(known):
-            if high > 10.001 * low and low * _NEAR < frequency < high / _NEAR:
-                at, *ends = (format_quantity(each, "Hz") for each in (frequency, low, high))
-                self.warnings.append(
-                    f"the certificate of {name} is interpolated to {at} between {' and '.join(ends)}, more "
-                    "than a decade apart; u allows for any curve between their values, but for none beyond"
-                )
+    def _warn(self, name: str, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            self.warnings.append(warning)
+            self.subjects[warning] = name
+
+
+def certificate_warnings(
+    name: str, certificate: Certificate, certified: Certified, frequency: float, budgeted: bool
+) -> Iterator[str]:
+    for low, high in pairwise(sorted({row.frequency for row in certified.rows})):
+        if high > 10.001 * low and low * _NEAR < frequency < high / _NEAR:
+            at, *ends = (format_quantity(each, "Hz") for each in (frequency, low, high))
+            yield (
+                f"the certificate of {name} is interpolated to {at} between {' and '.join(ends)}, more "
+                "than a decade apart; u allows for any curve between their values, but for none beyond"
+            )
+    if budgeted and _is_bare_ladder_table(certificate):
+        yield (
+            f"the certificate of {name} looks like a ladder's table with no column `shared`. Budget terms "
+            "that it has in common with this run count as independent, so U may be too small; write the "
+            "table again with `nullpoint ladder --certificates`, or give `nullpoint ladder` the earlier "
+            "archives and this one together"
+        )
 
 
 def _is_bare_ladder_table(certificate: Certificate) -> bool:

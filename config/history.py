@@ -191,6 +191,7 @@ def _with_uncertainties(history: History, table: Table, carries: bool) -> Histor
     table.refuse(u_a > 1.06 * u, "u_A", "this is a part of u, and cannot be larger")
     table.refuse(np.hypot(u_a, u_b) > 1.5 * u, "u_B", "this and u_A add up to more than u")
     shared = read_shared(table, unit, u) if carries else [()] * len(table)
+    shared = [[each for each in shares if not each.of_run] for shares in shared]  # u_A has those already
     rows = zip(u.tolist(), dof.tolist(), u_a.tolist(), shared, strict=True)
     own, dof, common, dofs = np.array([split_uncertainty(*each) for each in rows]).T
     unnamed = np.array([not each for each in shared])

@@ -15,7 +15,7 @@ from ..evaluate import evaluate
 from ..inputs import Inputs, midnight
 from ..records import Record
 from ..results import Result
-from ..uncertainty.uncertain import Uncertain, from_parts
+from ..uncertainty.uncertain import Uncertain, without_traces
 
 
 @dataclass
@@ -30,6 +30,9 @@ class Comparisons:
     drifts: dict[str, tuple[Uncertain, float]] = field(default_factory=dict[str, tuple[Uncertain, float]])
     archives: list[tuple[str, str]] = field(default_factory=list[tuple[str, str]])  # names and digests
     warnings: list[str] = field(default_factory=list[str])
+    # Warnings about a standard's certificate, which count only if the ladder starts from it.
+    cautions: dict[str, list[str]] = field(default_factory=dict[str, list[str]])
+    budgeted: bool = False
     simulated: bool = False
 
 
@@ -55,7 +58,6 @@ def gather(records: Iterable[tuple[str, Record]], recipe: Recipe | None = None) 
             evaluation = evaluate(record, own)
         except InputError as error:
             raise InputError(*(f"{name}: {problem}" for problem in error.problems)) from None
-        found.warnings += [f"{name}: {warning}" for warning in evaluation.warnings]
         if record.status != "complete":
             found.warnings.append(f"{name}: this run is not complete, but {record.status}")
         inputs, before = Inputs(setup, own), len(found.results)
@@ -79,12 +81,13 @@ def gather(records: Iterable[tuple[str, Record]], recipe: Recipe | None = None) 
                             f"{name}: {key[0]} has the {key[1]} {fact} here, but {first[0]} in {first[1]}; "
                             "in a ladder, one name must mean one standard"
                         )
+        found.warnings += [f"{name}: {each}" for each in evaluation.warnings if each not in inputs.subjects]
+        for warning, standard in inputs.subjects.items():
+            found.cautions.setdefault(standard, []).append(warning)
         if len(found.results) == before:
             found.warnings.append(f"{name}: it has no result of an ac-dc run, and is left out")
             continue
-        found.warnings += [
-            f"{name}: {each}" for each in dict.fromkeys(inputs.warnings) if each not in evaluation.warnings
-        ]
+        found.budgeted |= bool(setup.budgets)
         simulated.add(record.simulated)
         found.archives.append((name, record.digest))
         for standard, certificate in setup.certificates.items():
@@ -135,12 +138,7 @@ def _relative(inputs: Inputs, measure: AcDcMeasure, result: Result) -> Result:
             ratio /= certified_factor(measure, known, result.frequency, result.time, inputs)
     if ratio.value <= 0:
         raise InputError(f"{result.standard} differs from {result.reference} by 100 % or more")
-    quantity = ratio.log() * MICRO
-    # What has cancelled leaves a trace of rounding, which a table should not carry.
-    quantity = from_parts(
-        quantity.value,
-        {source: u for source, u in quantity.parts().items() if abs(u) > 1e-9 * result.quantity.u},
-    )
+    quantity = without_traces(ratio.log() * MICRO, result.quantity.u)
     names = quantity.contributions()
     return replace(
         result,

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
-from ...config.certificate import Certificate
+from ...config.certificate import Certificate, Certified
 from ...config.errors import InputError, suggest
 from ...config.quantities import Level, format_quantity
 from ..acdc.method import MICRO
-from ..inputs import YEAR, certificate_error
+from ..inputs import YEAR, certificate_error, certificate_warnings
 from ..results import Result
 from ..uncertainty.uncertain import Uncertain
 from .comparisons import Comparisons, overdue
@@ -43,9 +44,16 @@ class Ladder:
 
     def differences(self, frequency: float) -> dict[Node, Uncertain]:
         """δ of each standard at each level, in `unit`, the reference first."""
-        values = self.points[frequency].values
-        order = list(dict.fromkeys(node.standard for node in values))
-        nodes = sorted(values, key=lambda node: (order.index(node.standard), node.level))
+        return self._differences[frequency]
+
+    @cached_property
+    def _differences(self) -> dict[float, dict[Node, Uncertain]]:
+        return {frequency: self._ordered(each.values) for frequency, each in self.points.items()}
+
+    @staticmethod
+    def _ordered(values: Mapping[Node, Uncertain]) -> dict[Node, Uncertain]:
+        order = {name: at for at, name in enumerate(dict.fromkeys(node.standard for node in values))}
+        nodes = sorted(values, key=lambda node: (order[node.standard], node.level))
         return {node: ((values[node] / MICRO).exp() - 1) * MICRO for node in nodes}
 
 
@@ -60,7 +68,7 @@ def solve_ladder(
     for name in stated.keys() - {"", *names}:
         raise InputError(f'--level-dependence: no comparison has "{name}"; {suggest(name, names)}')
     reference, certificate = _anchor(found, names, reference)
-    warnings = found.warnings + overdue(found, reference)
+    warnings = found.warnings + overdue(found, reference) + found.cautions.get(reference, [])
     units = {each.unit[-1] for each in found.results}
     unit = certificate.quantity or certificate.level_unit or min(units)
     if unit not in units or (len(units) > 1 and not (certificate.quantity or certificate.level_unit)):
@@ -94,10 +102,14 @@ def solve_ladder(
         if len(nodes) > MOST_NODES:
             raise InputError(f"a ladder holds up to {MOST_NODES} standards and levels, not {len(nodes)}")
         try:
-            certified = _certified(reference, certificate, nodes, frequency, unit)
+            values = _certified(reference, certificate, nodes, frequency, unit)
         except ValueError as error:
             omitted.append(f"{at} is left out: {error}")
             continue
+        certified: dict[Node, Uncertain] = {}
+        for node, each in values.items():
+            certified[node] = (1 + each.value + certificate_error(reference, certificate, each)).log() * MICRO
+            warnings += certificate_warnings(reference, certificate, each, frequency, found.budgeted)
         rungs += _level_steps([*certified, *nodes], stated, frequency)
         reached = paths_from(list(certified), rungs)
         if lost := [node for node in nodes if node not in reached]:
@@ -115,7 +127,14 @@ def solve_ladder(
     if not points:
         raise InputError("no frequency of this ladder can be solved", *(omitted or warnings)[:10])
     return Ladder(
-        reference, certificate.name, unit, points, span, found.archives, warnings + omitted, found.simulated
+        reference,
+        certificate.name,
+        unit,
+        points,
+        span,
+        found.archives,
+        list(dict.fromkeys(warnings + omitted)),
+        found.simulated,
     )
 
 
@@ -155,7 +174,7 @@ def _anchor(found: Comparisons, names: Sequence[str], wanted: str | None) -> tup
 
 def _certified(
     name: str, certificate: Certificate, nodes: Sequence[Node], frequency: float, unit: str
-) -> dict[Node, Uncertain]:
+) -> dict[Node, Certified]:
     """At each level in use that the certificate covers, and at its own nearest to any other."""
     own = [point.level for point in certificate.points if point.level]
     levels = [node.level for node in nodes if node.standard == name]
@@ -163,10 +182,7 @@ def _certified(
         level: certificate.at(frequency, Level(level, unit))
         for level in {_nominal(min(max(each, min(own)), max(own))) if own else each for each in levels}
     }
-    return {
-        Node(name, level): (1 + each.value + certificate_error(name, certificate, each)).log() * MICRO
-        for level, each in sorted(stated.items())
-    }
+    return {Node(name, level): each for level, each in sorted(stated.items())}
 
 
 def _level_steps(nodes: Sequence[Node], stated: LevelDependence, frequency: float) -> Iterator[Rung]:

@@ -27,6 +27,8 @@ _METHOD = (
     "the χ² test at 5 % enlarge the comparisons' uncertainties by the Birge ratio. U covers 95.45 %."
 )
 _MOST_IN_MATRIX = 9  # columns that fit a page
+_MOST_IN_PLOT = 20  # standards that a legend can tell apart
+_MOST_TERMS = 12
 
 
 def _figures(number: Uncertain) -> dict[str, float]:
@@ -182,13 +184,29 @@ def _path(ladder: Ladder, nodes: list[Node]) -> list[str]:
 def _plot(ladder: Ladder) -> Plot:
     def draw(figure: Any) -> None:
         axes = figure.add_subplot()
-        for n, (node, values) in enumerate(_by_node(ladder).items()):
-            y, bars = ([_figures(each)[key] for each in values.values()] for key in ("value", "U"))
+        nodes = _by_node(ladder)
+        for n, (node, values) in enumerate(nodes.items()):
+            y = [each.value for each in values.values()]
+            if len(nodes) > _MOST_IN_PLOT:
+                axes.plot(list(values), y, color="C0", linewidth=0.5, marker=".")
+                continue
+            bars = [_figures(each)["U"] for each in values.values()]
             axes.errorbar(list(values), y, bars, marker="os^Dv"[n % 5], label=ladder.name(node))
         axes.set(xscale="log", xlabel="Frequency (Hz)", ylabel=f"δ ({ladder.unit})")
-        figure.legend(loc="outside right upper")
+        if len(nodes) <= _MOST_IN_PLOT:
+            figure.legend(loc="outside right upper")
 
-    return Plot("Ac-dc difference against frequency. Bars show U.", draw)
+    key = "Bars show U." if len(_by_node(ladder)) <= _MOST_IN_PLOT else "A line for each standard and level."
+    return Plot(f"Ac-dc difference against frequency. {key}", draw)
+
+
+def _largest(value: Uncertain) -> list[tuple[str, float]]:
+    """A long ladder has terms for every rung on the way, which would fill pages for each standard."""
+    least = 0.01 * value.u
+    parts = [(name, u) for name, u in value.contributions().items() if name and u > least]
+    if len(rest := parts[_MOST_TERMS:]) < 2:
+        return parts
+    return [*parts[:_MOST_TERMS], (f"{len(rest)} smaller ones", math.hypot(*(u for _, u in rest)))]
 
 
 def _details(ladder: Ladder, frequency: float) -> Iterator[Block]:
@@ -209,8 +227,7 @@ def _details(ladder: Ladder, frequency: float) -> Iterator[Block]:
     budgets = [
         [ladder.name(node), name, format_uncertainty(u)]
         for node, value in values.items()
-        for name, u in value.contributions().items()
-        if name and u > 0.01 * value.u
+        for name, u in _largest(value)
     ]
     caption = f"Contributions above 1 % of u, in {ladder.unit}"
     yield Table(("Standard", "Component", "u"), budgets, caption, labels=2)

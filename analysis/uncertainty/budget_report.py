@@ -95,6 +95,7 @@ def _check(result: BudgetResult, check: BudgetCheck) -> list[Block]:
         Facts(
             [
                 ("Trials", str(len(sampled.samples))),
+                *[("Small terms drawn as one normal term", str(check.pooled))] * bool(check.pooled),
                 ("Standard deviation", u),
                 ("Ends differ by", f"{verdict} the numerical tolerance of {check.tolerance:.1g}"),
             ]

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ...config.tables.shared import Share, Shares
-from .uncertain import Source, Uncertain, correlate, linkable, total
+from .uncertain import Source, Uncertain, correlate, linkable, total, without_traces
 
 # A certificate's rows may differ in dof, so a key has an input for each dof. They are fully correlated.
 _inputs: dict[str, dict[float, Uncertain]] = {}
@@ -65,7 +65,7 @@ def shares_of(numbers: Sequence[Uncertain], origin: object = None, within: str =
     With an `origin`, such as the runs that they come from, other inputs get keys too: those that several of
     the numbers rest on, or all if they are to be listed `within` a name.
     """
-    parts = [{source: u for source, u in each.parts().items() if abs(u) > 1e-9 * each.u} for each in numbers]
+    parts = [without_traces(each, each.u).parts() for each in numbers]
     uses = Counter(source for each in parts for source in each if origin and source not in _keys)
     named: dict[Source, str] = {}
     for row, each in enumerate(parts):
@@ -85,6 +85,7 @@ def _shares(parts: dict[Source, float], named: dict[Source, str], within: str) -
             u=parts[source],
             dof=source.df if math.isfinite(source.df) else None,
             correlations=dict(sorted(_correlations.get(key, {}).items())),
+            of_run=source in named and not within,
         )
         for source, key in keys.items()
     ]

@@ -76,32 +76,36 @@ class Uncertain:
         """
         if (variance := self.covariance(self)) <= 0:
             return math.inf
-        parts = self.parts()
-        sizes = {source.uid: u for source, u in parts.items()}
+        linked: dict[Source, float] = dict(self._number._d_components.iteritems())
+        sizes = {source.uid: u for source, u in linked.items()}
+        own = {source.uid: 1 / source.df for source, u in linked.items() if u}
         samples: dict[int, list[float]] = {}
         apart: dict[tuple[int, int], float] = {}
-        own = {source.uid: 1 / source.df for source, u in parts.items() if u}
-        for source, u in parts.items():
-            partners = {source.uid: 1.0} if source.independent else dict(source.correlation)
-            if not (u and (doubt := max(r * r * own.get(uid, 0.0) for uid, r in partners.items()))):
-                continue
-            weight = u * _with(source, sizes) / variance * math.sqrt(doubt)
-            if source.independent or not source.ensemble:
-                apart[source.uid] = weight
-            else:
-                samples.setdefault(id(source.ensemble), []).append(weight)
-        terms = [math.fsum(each) ** 2 for each in samples.values()]
-        terms += [apart[each.uid] * _with(each, apart, 2) for each in parts if each.uid in apart]
+        for source, u in linked.items():
+            if u and (doubt := max(r * r * own.get(uid, 0.0) for uid, r in dict(source.correlation).items())):
+                weight = u * _with(source, sizes) / variance * math.sqrt(doubt)
+                if source.ensemble:
+                    samples.setdefault(id(source.ensemble), []).append(weight)
+                else:
+                    apart[source.uid] = weight
+        terms = [(u * u / variance) ** 2 / source.df for source, u in self._number._u_components.iteritems()]
+        terms += [math.fsum(each) ** 2 for each in samples.values()]
+        terms += [apart[each.uid] * _with(each, apart, 2) for each in linked if each.uid in apart]
         spread = math.fsum(terms)  # exact, so that the order in which inputs were made does not show
-        return 1 / min(spread, max(own.values())) if spread > 0 else math.inf
+        if spread > 0 and apart:  # terms that cancel must not leave fewer than any of them has
+            return max(1 / spread, min(source.df for source, u in self.parts().items() if u))
+        return 1 / spread if spread > 0 else math.inf
 
     def parts(self) -> dict[Source, float]:
         """Each input's contribution, with its sign."""
         return dict([*self._number._u_components.iteritems(), *self._number._d_components.iteritems()])
 
     def covariance(self, other: "Uncertain") -> float:
-        sizes = {source.uid: u for source, u in other.parts().items()}
-        return math.fsum(u * _with(source, sizes) for source, u in self.parts().items())
+        own, others = self._number, other._number
+        apart = dict(others._u_components.iteritems())
+        sizes = {source.uid: u for source, u in others._d_components.iteritems()}
+        terms = [u * apart.get(source, 0.0) for source, u in own._u_components.iteritems()]
+        return math.fsum(terms + [u * _with(source, sizes) for source, u in own._d_components.iteritems()])
 
     def correlation(self, other: "Uncertain") -> float:
         scale = self.u * other.u
@@ -109,15 +113,23 @@ class Uncertain:
 
     def contributions(self) -> dict[str, float]:
         """The standard uncertainty due to each label, largest first. Inputs of one label are combined."""
-        return {label: part.u for label, part in self.by_label().items()}
+        variances: dict[str, float] = {}
+        for label, parts in self._labelled().items():
+            sizes = {source.uid: u for source, u in parts.items()}
+            variances[label] = math.fsum([u * _with(source, sizes) for source, u in parts.items()])
+        ranked = sorted(variances.items(), key=lambda item: -item[1])
+        return {label: math.sqrt(max(variance, 0.0)) for label, variance in ranked}
 
     def by_label(self) -> "dict[str, Uncertain]":
-        """The error due to each label, largest first."""
+        """The error due to each label, in the same order."""
+        groups = self._labelled()
+        return {label: from_parts(0.0, groups[label]) for label in self.contributions()}
+
+    def _labelled(self) -> dict[str, dict[Source, float]]:
         groups: dict[str, dict[Source, float]] = {}
         for source, u in self.parts().items():
             groups.setdefault(source.label, {})[source] = u
-        errors = {label: from_parts(0.0, parts) for label, parts in groups.items()}
-        return dict(sorted(errors.items(), key=lambda item: (-item[1].u, item[0] or "")))
+        return groups
 
     def __repr__(self) -> str:
         return f"Uncertain({self.value!r}, u={self.u!r}, dof={self.dof!r})"
@@ -219,6 +231,13 @@ def from_parts(value: float, parts: Mapping[Source, float]) -> Uncertain:
     vectors = (vector(index=sources, value=[parts[each] for each in sources]) for sources in (apart, linked))
     number = _gtc().lib.UncertainReal(float(value), *vectors, vector())
     return Uncertain._wrap(number)  # pyright: ignore[reportPrivateUsage]
+
+
+def without_traces(number: Uncertain, scale: float) -> Uncertain:
+    """Without what rounding has left of inputs that cancelled, from an uncertainty of `scale`."""
+    return from_parts(
+        number.value, {source: u for source, u in number.parts().items() if abs(u) > 1e-9 * scale}
+    )
 
 
 def linkable(u: float, dof: float, label: str, sample: Uncertain | None = None) -> Uncertain:

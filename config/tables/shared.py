@@ -20,8 +20,8 @@ SHARED = "shared"
 _LONGEST = 30_000  # characters; a spreadsheet's cell holds 32 767
 _NUMBER = r"[-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]{1,3})?"
 _ENTRY = re.compile(
-    rf"(?P<name>[^#]*)#(?P<key>[0-9a-f]{{12}}) (?P<u>{_NUMBER})(?: (?!dof |r )(?P<unit>\S+))?"
-    rf"(?: dof (?P<dof>{_NUMBER}))?(?P<pairs>(?: r [0-9a-f]{{12}} {_NUMBER})*)"
+    rf"(?P<name>[^#]*)#(?P<key>[0-9a-f]{{12}}) (?P<u>{_NUMBER})(?: (?!dof |r |run$)(?P<unit>\S+))?"
+    rf"(?: dof (?P<dof>{_NUMBER}))?(?P<pairs>(?: r [0-9a-f]{{12}} {_NUMBER})*)(?P<run> run)?"
 )
 
 
@@ -33,6 +33,7 @@ class Share(Model):
     u: float  # its contribution, with the sign of its sensitivity
     dof: float | None = Field(default=None, ge=1)  # None is infinite, which JSON cannot hold
     correlations: dict[str, float] = Field(default_factory=dict[str, float])  # with other inputs, by key
+    of_run: bool = False  # whether only results of one run can share it, as they may its noise
 
 
 Shares = Sequence[Share]
@@ -54,7 +55,8 @@ def _entry(share: Share, unit: str) -> str:
     # Nothing is left in a name that a spreadsheet could split at, take for a formula, or recode.
     name = re.sub(r"^-|(?<= ) ", lambda found: f"%{ord(found[0]):02X}", quote(share.name, safe=" /'()"))
     words = [name, f"#{share.key}", repr(share.u), unit, f"dof {share.dof!r}" if share.dof else ""]
-    return " ".join(filter(None, [*words, *(f"r {key} {r!r}" for key, r in share.correlations.items())]))
+    words += [f"r {key} {r!r}" for key, r in share.correlations.items()]
+    return " ".join(filter(None, [*words, "run" * share.of_run]))
 
 
 def write_shared(shares: Shares, unit: str) -> str:
@@ -81,6 +83,7 @@ def _share(text: str, unit: str) -> Share:
         u=u * convert(1.0, found["unit"] or "", unit),
         dof=dof if math.isfinite(dof) else None,
         correlations=pairs,
+        of_run=bool(found["run"]),
     )
 
 
