@@ -1,5 +1,6 @@
 """Errors that are meant for a person, and so are shown without a traceback."""
 
+import logging
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -24,3 +25,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f'did you mean "{folded[nearest[0]]}"?'
     return f"choose from {', '.join(known)}" if known else "there are none"
+
+
+def warn(text: str) -> None:
+    """Of a file that is read all the same."""
+    logging.getLogger("nullpoint").warning("warning: %s", "".join(filter(str.isprintable, text)))

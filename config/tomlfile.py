@@ -3,27 +3,98 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, Self, TypeVar, cast, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from .errors import InputError, suggest
 
 LARGEST_TOML = 2_000_000  # bytes
+_PASTED = {
+    **dict.fromkeys("\u00a0\u202f\u2007", ("a no-break space", "type a plain space")),
+    **dict.fromkeys("\u2002\u2003\u2009\u3000", ("a typographic space", "type a plain space")),
+    **dict.fromkeys("\u200b\u200e\u2060\u00ad\ufeff", ("an invisible character", "type the line again")),
+    **dict.fromkeys("“”„‘’«»″", ("a curly quote", 'type a straight one, "')),
+    **dict.fromkeys("‐‑–—−", ("a dash", "type a plain hyphen, -")),
+}
 Key = Sequence[str | int]
 M = TypeVar("M", bound=BaseModel)
 
 
 class Model(BaseModel):
-    """A table in a file: no unknown keys, and no quiet conversion of "5" or true to a number."""
+    """A table in a file: no unknown keys, and no conversion that could change a meaning, as of true to 1."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_meant(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """Such as nplc = "10", or a choice in capitals."""
+        try:
+            return validate(data)
+        except ValidationError as error:
+            mended = data
+            for details in error.errors():
+                if (meant := _meant(details)) is not None:
+                    mended = _replaced(mended, details["loc"], details["input"], meant)
+            if mended is data:
+                raise
+        return validate(mended)
+
+
+def spelled(word: str, choices: Iterable[str]) -> str:
+    """The one choice that `word` is in another letter case, or else `word`. But mV is never MV, nor u U."""
+    same = [choice for choice in choices if choice.casefold() == word.casefold()]
+    telling = re.fullmatch(r"[uU]|[mM](?i:V|A|Hz|F)", word)
+    return same[0] if len(same) == 1 and not (telling and same[0][0] != word[0]) else word
+
+
+def _meant(details: ErrorDetails) -> object:
+    """What a text of the wrong type plainly stands for, if anything."""
+    kind, text = details["type"], details["input"]
+    if not isinstance(text, str):
+        return None
+    text = text.strip()
+    if kind in ("int_type", "literal_error") and re.fullmatch(r"[-+]?[0-9]{1,18}", text):
+        return int(text)
+    if kind == "float_type" and re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?", text):
+        return float(text)
+    if kind == "bool_type":
+        return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower())
+    if kind == "literal_error":
+        choices: list[str] = re.findall("'([^']*)'", details.get("ctx", {}).get("expected", ""))
+        return meant if (meant := spelled(text, choices)) in choices else None
+    return None
+
+
+def _replaced(data: Any, place: Key, old: object, new: object) -> Any:
+    """A copy with `new` at that place, or `data` itself if `old` is not there."""
+    if not place:
+        return new if data == old else data
+    key, inner = place[0], cast(Any, data)
+    if (isinstance(data, dict) and key in data) or (
+        isinstance(data, list) and isinstance(key, int) and key < len(inner)
+    ):
+        if (part := _replaced(inner[key], place[1:], old, new)) is not inner[key]:
+            inner = inner.copy()
+            inner[key] = part
+        return inner
+    return _replaced(inner, place[1:], old, new)  # the key names a branch of a union
+
+
+def _pasted(text: str) -> str:
+    """Names the first character that a word processor puts in, and that looks like a plain one."""
+    for character in text:
+        if character in _PASTED:
+            what, mend = _PASTED[character]
+            return f"{what} (U+{ord(character):04X}), as if pasted from a document; {mend}"
+    return ""
 
 
 _files_read: ContextVar[dict[Path, bytes]] = ContextVar("files_read")
@@ -95,11 +166,25 @@ class TomlFile:
             mend = ""
             if re.search(r"escape|hex value|Unescaped", str(error)):
                 mend = "; write a Windows path in 'single quotes'"
+            elif at := re.search(r"at line ([0-9]+), column ([0-9]+)", str(error)):
+                line, column = text.split("\n")[int(at[1]) - 1], int(at[2]) - 1
+                # The parser stops at the character, or at the end of a string that it should have closed.
+                found = _pasted(line[column : column + 1]) or _pasted(re.sub(r'"[^"]*"|#.*', "", line))
+                mend = f"; this line holds {found}" if found else ""
+            elif found := _pasted(text.rstrip().rpartition("\n")[2]):
+                mend = f"; the last line holds {found}"
             raise InputError(f"{path}: not valid TOML: {error}{mend}") from None
 
     def problem(self, key: Key, cause: str) -> str:
         """A message like `campaign.toml, line 9, measure[1].level: cause`. Lists count from 1."""
         line = self._line(key)
+        written = self.text.split("\n")[line - 1] if line else ""
+        for text in re.findall(r'"([^"]*)"', written):
+            # Only in a text that the cause quotes: a title may hold what it likes, and a quantity its spaces.
+            quoted = f'"{text}"' in cause or repr(text) in cause
+            if quoted and (found := _pasted(text)) and not re.match(r"[-+−]?[0-9]", text):
+                cause += f" (it holds {found})"
+                break
         name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
         place = [str(self.path), f"line {line}" if line else "", name.removeprefix(".")]
         return f"{', '.join(filter(None, place))}: {cause}"

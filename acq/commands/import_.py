@@ -34,6 +34,7 @@ def command(
     encoding: tables.Encoding = None,
     sheet: tables.Sheet = None,
     skip: tables.Skip = 0,
+    ignore_lines: tables.IgnoreLines = None,
 ) -> None:
     """Make an archive from an old table of readings or results, or from a logger's export."""
     from ...analysis.imported.method import holdings, holdings_blocks
@@ -47,7 +48,7 @@ def command(
 
     flags = tables.table_options(
         date_order=date_order, date_format=date_format, timezone=timezone, decimal=decimal,
-        delimiter=delimiter, encoding=encoding, sheet=sheet, skip=skip,
+        delimiter=delimiter, encoding=encoding, sheet=sheet, skip=skip, ignore_lines=ignore_lines,
     )  # fmt: skip
     archive = out or Path(f"{file.stem}.h5")
     if archive.suffix.lower() not in (".h5", ".hdf5"):

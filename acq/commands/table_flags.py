@@ -17,6 +17,9 @@ Delimiter = Annotated[str | None, typer.Option(help='One character, "tab" or "sp
 Encoding = Annotated[str | None, typer.Option(help="Of a table that is not Unicode, such as cp1250.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 Skip = Annotated[int, typer.Option(help="Lines above the header that are not searched for it.")]
+IgnoreLines = Annotated[
+    str | None, typer.Option(help='Lines of a table that hold no data, like "4,120-135".')
+]
 
 
 def table_options(**flags: str | int | None) -> "TableOptions":

@@ -20,6 +20,7 @@ from ...config.imported.columns import require_zone
 from ...config.quantities import format_quantity
 from ...config.setup import Setup
 from ...config.station import Station
+from ...config.tables.cells import is_absent
 from ...config.tables.reader import Table, TableOptions, read_table
 from ...config.tomlfile import TomlFile, files_read
 from ..storage.journal import Journal, ReadingRow
@@ -39,6 +40,7 @@ def import_steps(source: Path, file: TomlFile, out: Path, options: TableOptions 
         named = [measure.time, measure.frequency, *([measure.state] if measure.state else [])]
         table = read_table(source, named + measure.reference.columns + measure.test.columns, options)
         setup = _setup(mapping, file.path.parent, source)
+    table = _measured(table, measure)
     times = table.dates(measure.time)
     require_zone(table, measure.time)
     steps = _steps(table, measure, times)
@@ -61,6 +63,15 @@ def import_steps(source: Path, file: TomlFile, out: Path, options: TableOptions 
         return warnings + list(filter(None, [journal.finish("complete")]))
     finally:
         journal.close()
+
+
+def _measured(table: Table, measure: ImportedSteps) -> Table:
+    """Less the rows that were only planned, with a frequency but neither a time nor a reading."""
+    names = [measure.time, *measure.reference.columns, *measure.test.columns]
+    filled = np.any(
+        [[not is_absent(cell) for cell in table.text(name, default="")] for name in names], axis=0
+    )
+    return table.take(filled) if filled.any() and not filled.all() else table
 
 
 def _setup(mapping: StepsMapping, folder: Path, source: Path) -> Setup:

@@ -12,7 +12,7 @@ from ...config.certificate import Certificate
 from ...config.errors import InputError
 from ...config.measure import Measure, Names
 from ...config.setup import Setup
-from ...config.tomlfile import TomlFile, files_read
+from ...config.tomlfile import TomlFile, files_read, spelled
 from ...drivers.base import Driver
 from ...sequences.session import Procedure
 from ...sim.instrument import Instrument
@@ -102,6 +102,7 @@ def _measure(
     try:
         if not isinstance(name := table.get("sequence"), str):
             raise ValueError('name the procedure, like sequence = "acdc"')
+        name = table["sequence"] = spelled(name, loaded.plugins.sequences())
         procedure = loaded.plugins.sequence(name)
     except ValueError as error:
         checker.refuse((*key, "sequence"), str(error))

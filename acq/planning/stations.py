@@ -13,7 +13,7 @@ from ...config.instruments import InstrumentSettings, endpoint_of
 from ...config.measure import Names
 from ...config.standards import KINDS, Standard
 from ...config.station import Station
-from ...config.tomlfile import Key, TomlFile
+from ...config.tomlfile import Key, TomlFile, spelled
 from ...drivers.base import Driver
 from .plugins import Plugins
 
@@ -131,6 +131,7 @@ def _instrument(
     try:
         if not isinstance(model := table.get("model"), str):
             raise ValueError('name the driver, like model = "fluke-5720a"; `nullpoint drivers` lists them')
+        model = table["model"] = spelled(model, plugins.models())
         driver = plugins.driver(model).for_entry(table)
     except ValueError as error:
         checker.refuse((*key, "model"), str(error))
@@ -153,7 +154,8 @@ def _refuse_shared_addresses(checker: Checker, instruments: Mapping[str, Instrum
 def _standard(checker: Checker, key: Key, written: object) -> Standard | None:
     if (table := checker.table(key, written)) is None:
         return None
-    kind = table.get("kind")
+    if isinstance(kind := table.get("kind"), str):
+        kind = table["kind"] = spelled(kind, KINDS)
     if not isinstance(kind, str) or kind not in KINDS:
         cause = "this key is required" if kind is None else f'there is no kind "{kind}"'
         checker.refuse((*key, "kind"), f"{cause}; {suggest(str(kind or ''), KINDS)}")

@@ -10,10 +10,13 @@ import numpy as np
 from ..quantities import convert, format_quantity
 from ..tables.cells import Header, column_key, ratio_of
 from ..tables.coverage import table_dof
+from ..tables.files import LARGEST_TABLE
 from ..tables.names import Names
 from ..tables.reader import Table, TableOptions, read_table
 from ..tables.shared import read_shared
 from ..tables.unused import unused_columns, warn
+from ..tomlfile import read_bytes
+from .dcc import dcc_table, is_xml
 from .model import Certificate, CertificatePoint, range_name, same_name
 
 _APPLIED = ("test", "applied", "input", "nominal", "rms")
@@ -36,11 +39,15 @@ NAMES: Names = {
 def load_certificate(
     path: Path | str, options: TableOptions | None = None, standard: str = ""
 ) -> Certificate:
-    """From a table of frequency, value, and u or U with k. Raises InputError.
+    """From a table of frequency, value, and u or U with k, or from a DCC. Raises InputError.
 
     `standard` chooses the rows, by name or serial, where the table holds several standards.
     """
-    table = _rows_of(read_table(path, ["frequency", "value"], options, NAMES), standard)
+    path, options = Path(path), options or TableOptions()
+    if is_xml(content := read_bytes(path, LARGEST_TABLE)):
+        table = _rows_of(dcc_table(path, content, options), standard)
+    else:
+        table = _rows_of(read_table(path, ["frequency", "value"], options, NAMES), standard)
     unit = table.unit("value")
     try:
         if not unit:

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..quantities import convert
-from ..tables.cells import column_key, is_unit, ratio_of, tidy_unit
-from ..tables.dates import states_zone
+from ..tables.cells import as_temperature, is_unit, ratio_of, tidy_unit
+from ..tables.dates import TIME_COLUMNS, is_unix, states_zone
 from ..tables.options import setting
 from ..tables.reader import Floats, Table, parse_date, read_table
 from .measure import TableMapping
 
 # Each quantity's unit, and what a room can be. Beyond that lies a wrong unit or a wrong column.
 ROOM = {"temperature": ("°C", -40.0, 85.0), "humidity": ("%", 0.0, 100.0), "pressure": ("Pa", 5e4, 1.2e5)}
-_TIMES = ("date", "date_time", "date/time", "datetime", "timestamp", "time")
-_HOBO = {"temperature": "Temp", "humidity": "RH"}
+_LOGGED = {"temperature": ("Temp",), "humidity": ("RH", "Relative humidity", "Hum")}  # as loggers head them
 
 
 def mapping_hint(key: str, example: str = "COLUMN", flag: str = "column") -> str:
@@ -54,38 +53,46 @@ class MappedTable:
     """A key that the mapping leaves out takes the column of its own name, if no other key has taken it."""
 
     def __init__(self, path: Path, mapping: TableMapping) -> None:
-        self.mapping, self._used = mapping, set[str]()
+        self.mapping = mapping
         columns = mapping.columns
         named = [text for _, each in columns for text in ([each] if isinstance(each, str) else each or [])]
-        self._taken = {column_key(_split(each).name) for each in named}
         wanted: list[tuple[str, ...]] = [(_split(each).name,) for each in named]
         try:
-            self.table = read_table(path, [*wanted, *([] if columns.time else [_TIMES])], mapping.tables)
+            self.table = read_table(
+                path, [*wanted, *([] if columns.time else [TIME_COLUMNS])], mapping.tables
+            )
         except InputError as error:
             if columns.time or 'no column "date"' not in str(error):
                 raise
             raise InputError(
                 *error.problems, f"name the column of times with {mapping_hint('time')}"
             ) from None
+        self._taken = {at for each in named for at in self.table.positions(_split(each).name)}
 
     def column(self, text: str) -> Column:
         column = _split(text)
-        if sum(column_key(each) == column_key(column.name) for each in self.table.names) > 1:
-            column = Column(text, column.unit)  # the whole header tells two columns of one name apart
-        self._used.add(column_key(column.name))
+        if len(places := self.table.positions(column.name)) > 1:
+            if len(self.table.positions(text)) == 1:
+                return Column(text, column.unit)  # the whole header tells two columns of one name apart
+            copies = {(self.table.unit_in_header(at), *self.table.text(at, default="")) for at in places}
+            if len(copies) == 1:  # as LabVIEW repeats the time for each channel
+                return Column(places[0], column.unit)
         return column
 
     def find(self, key: str) -> Column | None:
         if text := getattr(self.mapping.columns, key):
             return self.column(text)
         is_hobo = any("LGR S/N" in header for header in self.table.headers)
-        names = (key, _HOBO.get(key, key) if is_hobo else key)
-        free = (name for name in names if self.table.has(name) and column_key(name) not in self._taken)
+        # Beside named readings or results, "Temp" may be an oven's.
+        is_room = is_hobo or not (
+            self.mapping.columns.readings or self.mapping.columns.value or self.table.has("value")
+        )
+        names = (key, *(_LOGGED.get(key, ()) if is_room else ()))
+        free = (name for name in names if set(self.table.positions(name)) - self._taken)
         return next(map(self.column, free), None)
 
     def unused(self) -> list[str]:
-        pairs = zip(self.table.names, self.table.headers, strict=True)
-        return [name for name, header in pairs if not {column_key(name), column_key(header)} & self._used]
+        return [header.name for header in self.table.unread()]
 
     def unit(self, column: Column, example: str = "V") -> str:
         """The mapping's unit may add to the table's, as µF/F does to ppm, but never contradict it."""
@@ -95,6 +102,8 @@ class MappedTable:
                 cause = f'no unit; name the column like "{column.name} ({example})", or with (1) for none'
                 raise self.table.error(None, column.name, cause)
             return own
+        if column.unit in ("°C", "°F", "degC", "degF"):
+            own = as_temperature(own)
         with suppress(ValueError):
             same = own in ("", column.unit) or all(convert(x, own, column.unit) == x for x in (1.0, 2.0))
             if same and ratio_of(own) in ("", ratio_of(column.unit)):
@@ -123,13 +132,16 @@ class MappedTable:
 
     def times(self) -> Floats:
         """UTC seconds, and NaN for an empty cell."""
-        table, given = self.table, self.mapping.columns.time or [next(filter(self.table.has, _TIMES))]
+        table, given = self.table, self.mapping.columns.time or [next(filter(self.table.has, TIME_COLUMNS))]
         if not self.mapping.columns.time and given == ["date"] and table.has("time"):
             given = given if is_unit(table.unit_in_header("time")) else ["date", "time"]
         first, *rest = map(self.column, given)
         if self.mapping.fixed.start is not None:
             return self._start(self.mapping.fixed.start) + self.numbers(first, "s")
         if first.unit or is_unit(table.unit_in_header(first.name)):
+            elapsed = self.numbers(first, "s")
+            if all(is_unix(each) for each in elapsed.tolist() if not math.isnan(each)):
+                return elapsed
             hint = mapping_hint("start", "2024-10-24T18:00+02:00", "fixed")
             raise table.error(None, first.name, f"these times count from some instant; give it with {hint}")
         clock = rest[0].name if rest else None

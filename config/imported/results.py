@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..quantities import convert, parse_quantity
 from ..tables.cells import ratio_of
+from ..tables.coverage import implied_dof
 from ..tables.reader import Floats
 from .columns import Column, MappedTable, mapping_hint
 from .measure import StatedResult
@@ -57,7 +58,8 @@ def _setting(mapped: MappedTable, key: str, unit: str, example: str | None) -> F
         raise InputError(f"{key}: {error}") from None
 
 
-def _uncertainties(mapped: MappedTable, unit: str, assume: str) -> tuple[Floats, Floats]:
+def _uncertainties(mapped: MappedTable, unit: str, assume: str) -> tuple[Floats, Floats, Floats]:
+    """u, its type A part, and the degrees of freedom that the k of a U implies."""
     table, empty = mapped.table, np.full(len(mapped.table), math.nan)
     named = {key: mapped.find(key) for key in ("u", "U", "u_A")}
     found = {key: mapped.numbers(each, unit, assume) if each else empty for key, each in named.items()}
@@ -71,7 +73,7 @@ def _uncertainties(mapped: MappedTable, unit: str, assume: str) -> tuple[Floats,
             k = np.full(len(table), stated)
         cause = 'an expanded uncertainty needs its coverage factor; give a column k, or --fixed "k=2"'
         table.refuse(np.isnan(u) & ~np.isnan(found["U"]) & np.isnan(k), expanded.name, cause)
-        table.refuse((k < 1) | (k > 100), expanded.name, "a coverage factor lies between 1 and 100")
+        table.check_coverage(k, expanded.name)
         derived = found["U"] / k
         table.refuse((derived > 1.5 * u) | (u > 1.5 * derived), expanded.name, "U / k contradicts u")
         u = np.where(np.isnan(u), derived, u)
@@ -80,7 +82,8 @@ def _uncertainties(mapped: MappedTable, unit: str, assume: str) -> tuple[Floats,
     if part := named["u_A"]:
         table.refuse(found["u_A"] > u * (1 + 1e-9), part.name, "this is more than the whole u")
         table.refuse(~np.isnan(found["u_A"]) & np.isnan(u), part.name, "this needs the whole u beside it")
-    return u, found["u_A"]
+    implied = {each: implied_dof(each) for each in np.unique(k[k > 0]).tolist()} if named["U"] else {}
+    return u, found["u_A"], np.array([implied.get(each, math.inf) for each in k.tolist()])
 
 
 def read_results(mapped: MappedTable, value: Column) -> tuple[str, list[StatedResult], list[str]]:
@@ -90,7 +93,7 @@ def read_results(mapped: MappedTable, value: Column) -> tuple[str, list[StatedRe
         raise table.error(None, None, f"a table of results has up to {MOST_RESULTS} rows, not {len(table)}")
     unit = _unit(mapped, value)
     values, times = mapped.numbers(value, unit), mapped.times()
-    u, u_a = _uncertainties(mapped, unit, mapped.unit(value))
+    u, u_a, implied = _uncertainties(mapped, unit, mapped.unit(value))
     standards, references = _labels(mapped, "standard", "NAME"), _labels(mapped, "reference", None)
     frequencies = _setting(mapped, "frequency", "Hz", "1 kHz")
     levels = _setting(mapped, "level", *(("A", "10 mA") if unit == "µA/A" else ("V", "10 V")))
@@ -98,8 +101,9 @@ def read_results(mapped: MappedTable, value: Column) -> tuple[str, list[StatedRe
         table.numbers(column.name, "", default=default, infinite=key == "dof")
         if (column := mapped.find(key))
         else np.full(len(table), default)
-        for key, default in (("dof", math.inf), ("count", 1.0))
+        for key, default in (("dof", math.nan), ("count", 1.0))
     )
+    dof = np.where(np.isnan(dof), implied, dof)
     given, room = ~np.isnan(values), mapped.room()
     for wrong, cause in (
         (np.isnan(times), "has no date"),

@@ -15,11 +15,17 @@ _PLAIN = _INVISIBLE | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  #
 _MINUS = str.maketrans(dict.fromkeys(DASHES, "-"))
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9])(?!1 ?/|10\^))*)"
-    r"(?:(?:[eE]| ?[x×·*] ?10\^)(?P<power>[-+]?[0-9]{1,3}))? ?(?P<unit>(?:[^-+0-9.,(±]|1 ?/|\([^0-9]).*)?"
+    r"(?:(?:[eE]| ?[x×·*] ?10\^)(?P<power>[-+]?[0-9]{1,3}))? ?(?P<unit>(?:[^-+0-9.,(± ]|1 ?/|\([^0-9]).*)?"
 )
 _WHOLE = re.compile(r"[0-9]*|[1-9][0-9]{0,2}([ .,'])[0-9]{3}(?:\1[0-9]{3})*")
 _FRACTION = re.compile(r"(?:[0-9]{3} )+[0-9]{1,4}|[0-9]*")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_CONCISE = re.compile(r"([^()]*[0-9]) ?\(([0-9]+(?:[.,][0-9]+)?)\)([^()]*)")  # JCGM 100, 7.2.2
+_DEGREES = re.compile(r"(?i)(?:[°*˚o?\ufffd]|Â°|deg(?:rees?|\.)?)[ _]?([CF])|(C)elsius|(F)ahrenheit")
+_THERMOMETER = re.compile(r"(?i)temp|dew|ambient|room|^t[ _]?[0-9]*$")
+_BARE_UNIT = re.compile(
+    r"(.*[^0-9 ]|.*[0-9](?= ?[°*]))(?: ?([°*] ?[CF]|%(?: ?RH)?)| (\S+/\S+|ppm|[kM]?Hz|hPa))"
+)
 _RATIO = re.compile(r"[a-zµ]?(V|A|F|Ω|H|W|Hz)/[a-zµ]?\1")
 # Spellings that letter case cannot confuse. Those with m are left out: it is milli or mega.
 _UNITS = {
@@ -46,6 +52,8 @@ _UNITS = {
         ],
     ]
 } | {
+    "rh%": "%RH",
+    "%r.h.": "%RH",
     "1e-6": "ppm",
     "10^-6": "ppm",
     "1e-9": "ppb",
@@ -55,6 +63,24 @@ _UNITS = {
 
 class Exact(str):
     """A number that a workbook holds as a number, so that its point is beyond doubt."""
+
+    __slots__ = ()
+
+
+class Formula(Exact):
+    """One that a formula gave."""
+
+    __slots__ = ()
+
+
+class Summary(Formula):
+    """One that a formula made of its own column, such as the mean."""
+
+    __slots__ = ()
+
+
+class Bracketed(str):
+    """A cell like 9.99995077(55), where it stands for the uncertainty in its brackets."""
 
     __slots__ = ()
 
@@ -96,6 +122,8 @@ def tidy_unit(written: str) -> str:
     unit = re.sub(r"^[x×] ?(?=10)", "", unit.translate(_MINUS)).replace("10⁻⁶", "ppm").replace("10⁻⁹", "ppb")
     unit = re.sub(r"^\(([^()]*)\)$", r"\1", unit).replace("℃", "°C").replace("° ", "°")
     unit = re.sub(r"(?i)^u(?=[VAFΩ](/|$))", "µ", re.sub(r"(?i)ohms?\b", "Ω", unit))
+    if degrees := _DEGREES.fullmatch(unit.replace("℉", "°F")):
+        return "°" + "".join(filter(None, degrees.groups())).upper()
     if unit in ("-", "1"):
         return ""
     return "MHz" if unit in ("MHZ", "Mhz") else _UNITS.get(unit.casefold().replace(" ", ""), unit)
@@ -108,6 +136,11 @@ def is_unit(text: str) -> bool:
     except ValueError:
         return text in _UNITS.values()
     return bool(text)
+
+
+def as_temperature(unit: str) -> str:
+    """For a column that is known to hold temperatures, where C is no coulomb and F no farad."""
+    return f"°{unit}" if unit in ("C", "F") else unit
 
 
 def ratio_of(unit: str) -> str:
@@ -126,8 +159,14 @@ class Header(NamedTuple):
 
 def parse_header(cell: str) -> Header:
     """From `value (µV/V)`, `value [µV/V]`, `value / µV/V`, `value in µV/V` or `Temp, °F (LGR S/N: 1)`."""
-    text = tidy(cell)
-    rest = re.sub(r" ?\((?:LGR|SEN) S/N.*", "", text[:300]).removeprefix("# ")
+    header = _header(tidy(cell))
+    return header._replace(unit=as_temperature(header.unit)) if _THERMOMETER.search(header.name) else header
+
+
+def _header(text: str) -> Header:
+    # HOBO loggers add their serials and channels, as in "Temp (°C) c:1 2" and "Ch: 1 - Temperature (°C)".
+    rest = re.sub(r" ?\((?:LGR|SEN) S/N.*|(?<=\)) ?(?:c:|#)[0-9].*|^Ch: ?[0-9]+ - ", "", text[:300])
+    rest = rest.removeprefix("# ")
     zone, k = "", None
     if found := re.search(r"(?<=.)[ ,(\[]+((?:GMT|UTC)(?: ?[-+−][0-9:]+)?)[)\]]?$", rest, re.IGNORECASE):
         zone, rest = found[1], rest[: found.start()]
@@ -138,9 +177,20 @@ def parse_header(cell: str) -> Header:
     if found := re.fullmatch(r"(.+?) ?(?:/ ?)?(?:\((.*)\)|\[(.*)\])", rest):
         return Header(text, found[1].strip(", "), tidy_unit(found[2] or found[3] or ""), zone, k)
     found = re.fullmatch(r"(.+?)(?: ?/ ?|, ?| in )(.+)", rest)
-    if found and is_unit(tidy_unit(found[2])):
+    if found and is_unit(tidy_unit(found[2])) and not re.search(r" [pnµμum][VAF]$", found[1]):  # value µV/V
         return Header(text, found[1], tidy_unit(found[2]), zone, k)
+    found = re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]+)[)\]] (.+)", rest)
+    if found and is_unit(tidy_unit(found[2])):
+        return Header(text, f"{found[1]} {found[3]}", tidy_unit(found[2]), zone, k)
+    if (found := _BARE_UNIT.fullmatch(rest)) and is_unit(unit := tidy_unit(found[2] or found[3])):
+        return Header(text, found[1], unit, zone, k)
     return Header(text, rest, "", zone, k)
+
+
+def without_brackets(cell: str) -> str:
+    """9.99995077 for 9.99995077(55), and any other cell as it is."""
+    found = _CONCISE.fullmatch(cell) if "(" in cell and len(cell) <= 100 else None
+    return found[1] + found[3] if found and _match(found[1] + found[3]) else cell
 
 
 def _match(cell: str) -> re.Match[str] | None:
@@ -163,7 +213,7 @@ def marks_shown(cells: Iterable[str], *, with_units: bool) -> set[str]:
     """The decimal marks that these cells use beyond doubt."""
     shown: set[str] = set()
     for cell in set(cells):
-        found = None if isinstance(cell, Exact) else _match(cell)
+        found = None if isinstance(cell, Exact) else _match(without_brackets(cell))
         if found and (with_units or not found["unit"]) and (mark := _mark(found)) in (".", ","):
             whole = found["digits"].partition(mark)[0]
             if _WHOLE.fullmatch(whole):  # which a date like 27.02.2017 is not
@@ -175,7 +225,14 @@ def parse_number(cell: str, decimal: str | None = None) -> tuple[float, str]:
     """A cell's number and its own unit. `decimal` settles 1,234 and 1.234. Raises ValueError."""
     if cell.casefold().lstrip("+") in ("inf", "infinite", "infinity", "∞"):
         return float("inf"), ""
-    found = _match(cell)
+    concise = _CONCISE.fullmatch(cell) if isinstance(cell, Bracketed) else None
+    found = _match(without_brackets(cell) if concise else cell)
+    if found is None and re.search(r"[0-9] ?(±|\+/?-)", cell):
+        raise ValueError(
+            f'"{cell[:60]}" is not a number: ± may mean u or U; give it a column "u", or "U" with "k"'
+        )
+    if found is None and without_brackets(cell) != cell:
+        raise ValueError(f'"{cell}" is not a number: its uncertainty is in a column too; keep one of them')
     if found is None:
         raise ValueError(f'"{cell[:60]}" is not a number')
     digits, mark = found["digits"], "." if isinstance(cell, Exact) else _mark(found)
@@ -186,5 +243,10 @@ def parse_number(cell: str, decimal: str | None = None) -> tuple[float, str]:
     whole, _, fraction = digits.partition(mark or ".")
     if not (_WHOLE.fullmatch(whole) and _FRACTION.fullmatch(fraction)):
         raise ValueError(f'"{cell}" is not one number; digits are grouped in threes')
+    if concise:
+        # Whole digits count in the value's last place, and a number with its own mark stands as it is.
+        places = len(fraction.replace(" ", "")) if concise[2].isdigit() else 0
+        u = f"{concise[2].replace(',', '.')}e{int(found['power'] or 0) - places}"
+        return float(u), tidy_unit(found["unit"] or "")
     plain = f"{found['sign']}{re.sub('[^0-9]', '', whole)}.{fraction.replace(' ', '')}e{found['power'] or 0}"
     return float(plain), tidy_unit(found["unit"] or "")

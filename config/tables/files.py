@@ -5,21 +5,17 @@ import csv
 import io
 import logging
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator
-from datetime import date, datetime, time
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..errors import InputError, suggest
+from ..errors import InputError
 from ..tomlfile import read_bytes
-from .cells import Exact
 from .options import TableOptions, setting
+from .workbook import Row, read_sheets
 
 LARGEST_TABLE = 100_000_000  # bytes; of a workbook, also when unpacked
-_MOST_CELLS = 10_000_000  # in a workbook, where an empty cell takes no bytes
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,8 +25,6 @@ _MARKS = [
 ]
 # The European and Middle Eastern code pages agree on µ, °, ±, dashes, quotes and the no-break space.
 _DISPUTED = re.compile(rb"[^\x00-\x7f\x85\x91-\x97\xa0\xa7\xa9\xb0\xb1\xb5\xb7]")
-
-Row = tuple[int, list[str]]  # its line number, and its cells
 
 
 class Layout(NamedTuple):
@@ -44,7 +38,8 @@ class Layout(NamedTuple):
 def layouts(path: Path, options: TableOptions) -> list[Layout]:
     content = read_bytes(path, LARGEST_TABLE)
     if content.startswith(b"PK\x03\x04"):
-        return _sheets(path, content, options.sheet)
+        sheets = read_sheets(path, content, options.sheet, LARGEST_TABLE)
+        return [Layout(rows.__iter__, sheet=name) for name, rows in sheets.items()]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected workbook; save it as plain .xlsx or as CSV")
     text = _decode(path, content, options.encoding).lstrip("\ufeff").rstrip("\x1a")
@@ -114,70 +109,3 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}; look for a quotation mark left open") from None
-
-
-def _sheets(path: Path, content: bytes, wanted: str | None) -> list[Layout]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > LARGEST_TABLE:
-                raise InputError(f"{path}: unpacks to more than the limit of {LARGEST_TABLE / 1e6:g} MB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-            sheets = _workbook(path, content, wanted)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets the errors of zip, XML and its own checks through
-        raise InputError(
-            f"{path}: not a readable .xlsx workbook ({error}); save it as .xlsx or CSV"
-        ) from None
-    return [Layout(rows.__iter__, sheet=name) for name, rows in sheets.items()]
-
-
-def _workbook(path: Path, content: bytes, wanted: str | None) -> dict[str, list[Row]]:
-    from openpyxl import load_workbook
-
-    book: Any = load_workbook(io.BytesIO(content), read_only=True)
-    names: list[str] = [sheet.title for sheet in book.worksheets]
-    chosen = [name for name in names if wanted is None or name.casefold() == wanted.casefold()]
-    if wanted is not None and not chosen:
-        raise InputError(f'{path}: no sheet "{wanted}"; {suggest(wanted, names)}')
-    sheets: dict[str, list[Row]] = {}
-    results: Any = None
-    count = 0
-    for name in chosen:
-        book[name].reset_dimensions()  # some programs state a wrong size
-        rows = sheets[name] = list[Row]()
-        formulas: set[tuple[int, int]] = set()
-        for line, cells in enumerate(book[name].iter_rows(), 1):
-            if (count := count + len(cells)) > _MOST_CELLS:
-                raise InputError(f"{path}: more than the limit of {_MOST_CELLS} cells")
-            formulas.update((line - 1, at) for at, cell in enumerate(cells) if cell.data_type == "f")
-            rows.append((line, [_cell_text(cell) for cell in cells]))
-        if formulas:
-            results = results or load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            results[name].reset_dimensions()
-            for row, cells in enumerate(results[name].iter_rows()):
-                for at, cell in enumerate(cells):
-                    if (row, at) in formulas:
-                        # A formula that was never calculated must not pass for an empty cell.
-                        unknown = cell.value is None and cell.data_type == "n"
-                        rows[row][1][at] = "formula with no saved result" if unknown else _cell_text(cell)
-    return sheets
-
-
-def _cell_text(cell: Any) -> str:
-    value: object = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, int | float):
-        if re.search(r"[0#] ?%", cell.number_format or ""):
-            return Exact(f"{value * 100:.15g} %")
-        return Exact(repr(value).removesuffix(".0"))
-    if isinstance(value, datetime | date):
-        shown = re.sub(r'\[.*?\]|".*?"', "", cell.number_format or "").lower()
-        if value.day == 1 and "y" in shown and not re.search("[dh]", shown):
-            return f"{value:%Y-%m}"  # typed and shown as a month, such as Aug-95
-        return value.isoformat().removesuffix("T00:00:00")
-    return value.isoformat() if isinstance(value, time) else str(value)

@@ -19,8 +19,8 @@ USUAL: Names = {
 
 
 def column_keys(headers: Sequence[Header], names: Names | None = None) -> list[set[str]]:
-    """What each column answers to. Another name counts only where no column has the manual's."""
-    keys = [{column_key(header.text), column_key(header.name)} for header in headers]
+    """What each column answers to, such as #3. Another name counts only where no column has the manual's."""
+    keys = [{column_key(each.text), column_key(each.name), f"#{at}"} for at, each in enumerate(headers, 1)]
     written = set[str]().union(*keys)
     for key, others in (*USUAL.items(), *(names or {}).items()):
         if key not in written:

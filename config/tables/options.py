@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 
 from ..tomlfile import Model
 
+_LINES = r" *([0-9]{1,9})(?: *- *([0-9]{1,9}))? *"
 _OFFSET = re.compile(r"(?:GMT|UTC)? ?([-+−])([01]?[0-9])(?::?([0-5][0-9]))?", re.IGNORECASE)
 
 
@@ -43,6 +44,20 @@ class TableOptions(Model):
     sheet: str | None = None
     skip: int = Field(default=0, ge=0)  # lines above the header that are not searched for it
     ignore_columns: list[str] = Field(default_factory=list[str])  # read as if they were not there
+    ignore_lines: str | None = None  # likewise, as in "4, 120-135"
+
+    @field_validator("ignore_lines", mode="before")
+    @classmethod
+    def _are_lines(cls, written: object) -> str | None:
+        text = None if written is None else str(written).strip("[]")  # TOML may give a number, or a list
+        if text is not None and not re.fullmatch(rf"{_LINES}(,{_LINES})*", text):
+            raise ValueError(f'write the lines like "4, 120-135", not "{text[:60]}"')
+        return text
+
+    @property
+    def ignored_lines(self) -> list[range]:
+        spans: list[tuple[str, str]] = re.findall(_LINES, self.ignore_lines or "")
+        return [range(int(first), int(last or first) + 1) for first, last in spans]
 
     @field_validator("timezone")
     @classmethod

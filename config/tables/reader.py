@@ -6,8 +6,6 @@ Rows count from 0 here, and by the file's own lines in messages. Every refusal i
 import math
 import re
 from collections.abc import Sequence
-from functools import cached_property
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +14,11 @@ from numpy.typing import NDArray
 from ..errors import InputError, suggest
 from ..quantities import convert
 from .cells import (
-    DoubtfulMarkError,
     Header,
+    as_temperature,
     column_key,
     is_absent,
     is_blank,
-    marks_shown,
-    parse_number,
     ratio_of,
     tidy,
     tidy_unit,
@@ -30,11 +26,11 @@ from .cells import (
 from .dates import DateError, format_date, parse_date, parse_dates, states_zone
 from .layout import Grid, Wanted, read_grid
 from .names import Names, column_keys
+from .numbers import Floats, Numbers
 from .options import TableOptions, setting
 
-__all__ = ["Table", "TableOptions", "format_date", "parse_date", "read_table"]
+__all__ = ["Floats", "Table", "TableOptions", "format_date", "parse_date", "read_table"]
 
-Floats = NDArray[np.float64]
 _YES = frozenset(["yes", "y", "true", "t", "1", "x", "✓", "ja", "oui", "wahr", "vrai"])
 _NO = frozenset(["no", "n", "false", "f", "0", "nein", "non", "falsch", "faux"])
 _MOST_PROBLEMS = 10  # shown for one column
@@ -74,13 +70,17 @@ class Table:
         self.names = [header.name for header in shown if header.name]
         self.headers = [header.text for header in shown if header.name]  # in full, with their units
         self._keys = column_keys(shown, names)
-        self._parsed: dict[int, tuple[Floats, list[str] | None]] = {}
+        self._numbers = Numbers(grid, options, self._cell_error)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def has(self, name: str) -> bool:
         return any(column_key(name) in keys for keys in self._keys)
+
+    def positions(self, name: str) -> list[str]:
+        """Such as "#3", for each column of that name."""
+        return [f"#{at}" for at, keys in enumerate(self._keys, 1) if column_key(name) in keys]
 
     def take(self, wanted: NDArray[np.bool_]) -> "Table":
         """The rows where `wanted` is true. What is read of them counts as read of this table too."""
@@ -104,7 +104,7 @@ class Table:
         sheet = self._grid.layout.sheet
         line = self.lines[row] if row is not None else self._grid.header_line if name else None
         found = [each for each, keys in zip(self._grid.headers, self._keys, strict=True) if name in keys]
-        if name and len(found) == 1 and column_key(found[0].name) != column_key(name):
+        if name and len(found) == 1 and column_key(found[0].name) not in ("", column_key(name)):
             name = found[0].name  # as the file has it
         place = [
             str(self.path),
@@ -121,6 +121,8 @@ class Table:
         """Raise for the rows where `wrong` is true, if there are any."""
         rows: list[int] = np.flatnonzero(wrong).tolist()
         problems = [self.problem(row, name, cause) for row in rows[:_MOST_PROBLEMS]]
+        if problems and re.search("cell (needs|is empty)|but no (date|time)", cause):
+            problems[-1] += self._if_no_data(rows[len(problems) - 1])
         if len(rows) > _MOST_PROBLEMS:
             problems.append(
                 self.problem(None, None, f"and {len(rows) - _MOST_PROBLEMS} more rows like these")
@@ -148,7 +150,7 @@ class Table:
     def unit(self, name: str) -> str:
         """The unit in the header, or else in the first cell that has one, or else "". Micro is always µ."""
         at = self._index(name)
-        return self._grid.headers[at].unit or next(filter(None, self._parse(at)[1] or ()), "")
+        return self._grid.headers[at].unit or next(filter(None, self._numbers.of(at)[1] or ()), "")
 
     def unit_in_header(self, name: str) -> str:
         """For a column that may not hold numbers."""
@@ -161,11 +163,11 @@ class Table:
     def units(self, name: str) -> list[str]:
         """Each cell's own unit, or else the header's."""
         at = self._index(name)
-        return [own or self._grid.headers[at].unit for own in self._parse(at)[1] or [""] * len(self)]
+        return [own or self._grid.headers[at].unit for own in self._numbers.of(at)[1] or [""] * len(self)]
 
     def written(self, name: str) -> Floats:
         """The numbers as they stand, each in its entry of `units`, with NaN for an empty cell."""
-        return self._parse(self._index(name))[0].copy()
+        return self._numbers.of(self._index(name))[0].copy()
 
     def numbers(
         self,
@@ -248,6 +250,12 @@ class Table:
             return u
         return np.where(np.isnan(u), default, u)
 
+    def check_coverage(self, k: Floats, name: str) -> None:
+        """Refuse the rows whose k is no coverage factor."""
+        for each in np.unique(k[~np.isnan(k)]).tolist():
+            if cause := coverage_problem(each):
+                self.refuse(k == each, name, cause)
+
     def dates(self, name: str, *, default: float | None = None, time: str | None = None) -> Floats:
         """UTC seconds. A day means its start, and a month its middle. `time` is a column of clock times."""
         if default is not None and not self.has(name):
@@ -267,7 +275,7 @@ class Table:
         try:
             times = np.array(parse_dates(cells, options, zone))
         except DateError as error:
-            raise self.error(error.row, name, str(error)) from None
+            raise self._cell_error(error.row, name, str(error)) from None
         if default is None:
             self.refuse(np.isnan(times), name, "this cell needs a date")
             return times
@@ -280,6 +288,14 @@ class Table:
             return True
         return all(states_zone(cell) for cell in self._grid.columns[at] if not is_absent(cell))
 
+    def _cell_error(self, row: int, name: str, cause: str) -> InputError:
+        if "; " not in cause or "is not a date" in cause:
+            cause += self._if_no_data(row)
+        return self.error(row, name, cause)
+
+    def _if_no_data(self, row: int) -> str:
+        return f". If the row holds no data, {setting('ignore_lines', str(self.lines[row]))}"
+
     def _index(self, name: str) -> int:
         key = column_key(name)
         found = [at for at, keys in enumerate(self._keys) if key in keys]
@@ -287,7 +303,9 @@ class Table:
             raise self.error(None, None, f'no column "{name}"; {suggest(name, self.names)}')
         if len(found) > 1:
             both = " and ".join(f'"{self._grid.headers[at].text}"' for at in found)
-            raise self.error(None, name, f"there are {len(found)} such columns, {both}; rename all but one")
+            places = " or ".join(f'"#{at + 1}"' for at in found)
+            mend = f"name one by its position, {places}, or list the others so in ignore_columns"
+            raise self.error(None, name, f"there are {len(found)} such columns, {both}; {mend}")
         self._read.add(found[0])
         return found[0]
 
@@ -315,82 +333,15 @@ class Table:
             )
         k = self.numbers("k", "", default=math.nan if fallback is None else fallback)
         self.refuse(needed & np.isnan(k), "k", f"{name} needs its coverage factor")
-        for each in np.unique(k[~np.isnan(k)]).tolist():
-            if cause := coverage_problem(each):
-                self.refuse(k == each, "k" if self.has("k") else name, cause)
+        self.check_coverage(k, "k" if self.has("k") else name)
         if stated is not None:
             self.refuse(k != stated, "k", f"this contradicts k = {stated:g} in the header of {name}")
         return k
 
-    @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks that the table's plain numbers show, if a comma is anywhere in question."""
-        if not any("," in "".join(column) for column in self._grid.columns):
-            return {"."}
-        return marks_shown(chain.from_iterable(self._grid.columns), with_units=False)
-
-    def _decimal(self, cells: Sequence[str], mark: str) -> str | None:
-        """The decimal mark for a cell like 1,234 or 1.234, which holds `mark`; None if that is in doubt."""
-        own = marks_shown(cells, with_units=True) if "," in self._marks or mark == "," else set[str]()
-        if len(own) == 1 and any("," in cell and "." in cell for cell in cells):
-            return own.pop()  # the column groups its thousands, as in 1,008.8
-        shown = own or self._marks
-        if shown == {mark} or (not shown and (mark == "." or self._grid.layout.delimiter == ";")):
-            return mark
-        return None
-
-    def _parse(self, at: int) -> tuple[Floats, list[str] | None]:
-        """A column's numbers, and its cells' own units if any has one."""
-        if at not in self._parsed:
-            self._parsed[at] = self._parse_plain(self._grid.columns[at]) or self._parse_each(at)
-        return self._parsed[at]
-
-    def _parse_plain(self, cells: Sequence[str]) -> tuple[Floats, None] | None:
-        """The quick way, for a column that holds nothing but bare numbers with one kind of mark."""
-        joined = "\n".join(cells)
-        if re.search(r"[^-+0-9.,eE\n]", joined) or ("," in joined and "." in joined):
-            return None
-        if re.search(r"(?m)^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$", joined):
-            mark = "," if "," in joined else "."
-            if (self.options.decimal or self._decimal(cells, mark)) != mark:
-                return None
-        try:
-            values = [float(cell or "nan") for cell in joined.replace(",", ".").split("\n")]
-        except ValueError:
-            return None
-        return (np.array(values), None) if len(values) == len(cells) else None
-
-    def _parse_each(self, at: int) -> tuple[Floats, list[str] | None]:
-        cells, name = self._grid.columns[at], self._grid.headers[at].name
-        decimals: dict[str, str | None] = {}
-        known: dict[tuple[type, str], tuple[float, str]] = {}
-
-        def parse(cell: str) -> tuple[float, str]:
-            try:
-                return (math.nan, "") if is_absent(cell) else parse_number(cell, self.options.decimal)
-            except DoubtfulMarkError as doubt:
-                if doubt.mark not in decimals:
-                    decimals[doubt.mark] = self._decimal(cells, doubt.mark)
-                if decimals[doubt.mark] is None:
-                    raise ValueError(
-                        f'"{cell}" is ambiguous: "{doubt.mark}" could be the decimal mark or stand between '
-                        f"thousands; {setting('decimal', '.', ',')}"
-                    ) from None
-                return parse_number(cell, decimals[doubt.mark])
-
-        parsed: list[tuple[float, str]] = []
-        for row, cell in enumerate(cells):
-            if (key := (type(cell), cell)) not in known:
-                try:
-                    known[key] = parse(cell)
-                except ValueError as error:
-                    raise self.error(row, name, str(error)) from None
-            parsed.append(known[key])
-        units = [unit for _, unit in parsed]
-        return np.array([number for number, _ in parsed]), units if any(units) else None
-
 
 def _convert(values: Floats, unit: str, to: str) -> Floats:
+    if to == "°C":
+        unit = as_temperature(unit)
     if unit == to:
         return values
     if ratio_of(unit) and ratio_of(to) and ratio_of(unit) != ratio_of(to):

@@ -1,13 +1,14 @@
 """The columns that a table has and its reader did not use: none is dropped in silence."""
 
-import logging
 import re
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from .cells import Header, column_key
 from .reader import Table
+
+__all__ = ["unused_columns", "warn"]
 
 # Words that say that the other columns are not to be taken as they stand.
 _TELLING = re.compile(
@@ -17,10 +18,6 @@ _TELLING = re.compile(
 _NOTES = re.compile(
     r"(note|comment|remark|description|source|quantity|symbol|reference|contribution|share)s?|#|no\.?"
 )
-
-
-def warn(text: str) -> None:
-    logging.getLogger("nullpoint").warning("warning: %s", "".join(filter(str.isprintable, text)))
 
 
 def unused_columns(
