@@ -14,6 +14,8 @@ from ...drivers.base import Driver
 from ...drivers.roles import Amplifier, Counter, Source, Switch
 
 ROUNDING = 1 + 1e-12
+WORST_GAIN = 1.25  # that a source or an amplifier is taken to have, until it has been measured
+HARMLESS = 1.02 / WORST_GAIN  # the part of a rating that may be asked of such a source
 
 
 class Refusal(NamedTuple):
@@ -54,20 +56,57 @@ class Ratings:
             return math.inf
         return self.circuit.resistance(unit, self.station.standards) / self.circuit.gain**2
 
+    def part(self, level: Output) -> float:
+        """Of the rating of the standard that it loads most."""
+        return max(self.circuit.stress(level, self.station.standards).values(), default=0.0)
+
+    @cached_property
+    def needs_approach(self) -> bool:
+        return any(self.part(level) > HARMLESS for level in self.largest.values())
+
     def setting(self, source: str, level: Output) -> Output:
-        unit = "V" if self.circuit.amplifier else level.unit
-        return Output(level.amplitude / self._gain(source, level.unit), unit, level.frequency)
+        """It allows for the resistance of the range that it falls on.
+
+        Where that would take it to a range with another resistance, it does not, and gives less than `level`.
+        """
+        unit, driver = "V" if self.circuit.amplifier else level.unit, self.drivers.get(source)
+        ohms = driver.resistance if isinstance(driver, Source) else 0.0
+        plain = Output(level.amplitude / self._gain(level.unit, ohms), unit, level.frequency)
+        ohms = self._resistance(source, plain)
+        raised = plain._replace(amplitude=level.amplitude / self._gain(level.unit, ohms))
+        return raised if self._resistance(source, raised) == ohms else plain
 
     def level(self, source: str, setting: Output, unit: str) -> Output:
-        return Output(setting.amplitude * self._gain(source, unit), unit, setting.frequency)
+        gain = self._gain(unit, self._resistance(source, setting))
+        return Output(setting.amplitude * gain, unit, setting.frequency)
 
-    def _gain(self, source: str, unit: str) -> float:
-        amplifier, driver = self.drivers.get(self.circuit.amplifier or ""), self.drivers.get(source)
+    def reached(self, source: str, level: Output) -> Output:
+        """What the standards get when `level` is asked for."""
+        return self.level(source, self.setting(source, level), level.unit)
+
+    def can_apply(self, source: str, level: Output) -> bool:
+        return next(self.refusals(source, level), None) is None
+
+    def allowed(self, source: str, level: Output, otherwise: Output) -> Output:
+        """`level`, unless the source cannot make it, or cannot drive the load to it."""
+        return level if self.can_apply(source, level) and not self._falls_short(source, level) else otherwise
+
+    def _falls_short(self, source: str, level: Output) -> bool:
+        return abs(self.reached(source, level).amplitude) < 0.999 * abs(level.amplitude)
+
+    def _resistance(self, source: str, setting: Output) -> float:
+        driver = self.drivers.get(source)
+        if not isinstance(driver, Source):
+            return 0.0
+        # A driver need not know the range of a setting that it refuses.
+        known = setting.unit == "V" and driver.refusal(setting, math.inf) is None
+        return driver.series_resistance(setting) if known else driver.resistance
+
+    def _gain(self, unit: str, ohms: float) -> float:
+        amplifier = self.drivers.get(self.circuit.amplifier or "")
         if isinstance(amplifier, Amplifier):
             return amplifier.gain(self.largest_amplitude)
-        if unit == "V" and isinstance(driver, Source) and driver.resistance:
-            return self.circuit.gain / (1 + driver.resistance / self.load(unit))
-        return self.circuit.gain
+        return self.circuit.gain / (1 + ohms / self.load(unit) if unit == "V" else 1.0)
 
     def refusals(self, source: str, level: Output) -> Iterator[Refusal]:
         """Everything that `level` would be too much for."""
@@ -128,4 +167,14 @@ class Ratings:
             for output in feed.outputs:
                 for refusal in self.refusals(feed.source, output):
                     found.setdefault(refusal.by, refusal.cause)
+        for source, level in self.largest.items():
+            if not found.get(source) and self._falls_short(source, level):
+                ohms = format_quantity(self._resistance(source, self.setting(source, level)), "Ω")
+                reached = format_quantity(self.reached(source, level).amplitude, "V", 3)
+                found[source] = (
+                    f"{source} ({self.station.instruments[source].model}) cannot put {level} on "
+                    f"{format_quantity(self.load('V'), 'Ω', 3)}: that range has {ohms} in series, so the "
+                    f"standards would get {reached}, and a setting that makes up for it is on another range. "
+                    "Choose another level, or put a buffer amplifier behind the source"
+                )
         return list(found.values())

@@ -1,17 +1,20 @@
 """Between a sequence and the power: it knows what is on and connected, and refuses what would do harm."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from ...config.circuit import Output
 from ...drivers.base import Driver
 from ...drivers.faults import InstrumentFault
 from ...drivers.roles import Amplifier, Source, Switch
 from ...sequences.session import Stop
-from ..planning.ratings import ROUNDING, Ratings
+from ..planning.ratings import HARMLESS, ROUNDING, Ratings
 from ..safety.safe_state import safe_action
+from .approach import Gain
 from .logbook import Logbook
 
 _RESOLUTION = 1e-3  # relative: a source may round a setting, but not by more than this upward
+_SLACK = 1.005  # between the approach's results before and after a recovery
 
 
 class Interlock:
@@ -25,6 +28,8 @@ class Interlock:
         self._on: set[str] = set()
         self._routes: dict[str, str | None] = {}
         self._driven_since = 0.0
+        self._most: dict[tuple[str, float], float] = {}  # the safe level, by source and frequency
+        self._approach: Callable[[], Iterable[Gain]] | None = None
 
     @property
     def ratings(self) -> Ratings:
@@ -44,8 +49,8 @@ class Interlock:
 
     def disarm(self) -> None:
         """Everything off, and meant to stay off."""
-        self._ratings = None
-        for state in (self._settings, self._levels, self._on, self._routes):
+        self._ratings = self._approach = None
+        for state in (self._settings, self._levels, self._on, self._routes, self._most):
             state.clear()
         self.power_down()
 
@@ -55,6 +60,35 @@ class Interlock:
         if ratings.circuit.switch:
             self._routes[ratings.circuit.switch] = None
         self.restore()
+
+    def approached(self, gains: Iterable[Gain], again: Callable[[], Iterable[Gain]]) -> None:
+        """Hold each source to what its measured gain allows. `again` measures them after a recovery."""
+        self._most = {(each.source, each.frequency): each.most for each in gains}
+        self._approach = again if self._most else None
+
+    def _approach_again(self, again: Callable[[], Iterable[Gain]]) -> None:
+        """Whoever brought an instrument back may have changed a range or a cable."""
+        before = self._settings, self._levels, self._on, self._routes, self._most
+        self._settings, self._levels, self._on, self._most = {}, {}, set(), {}
+        self._routes = dict.fromkeys(self._routes)
+        try:
+            gains = again()
+        finally:
+            self._settings, self._levels, self._on, self._routes, self._most = before
+        self.approached(gains, again)
+        for name in self._on:
+            self._hold(name, self._levels[name])
+
+    def _hold(self, name: str, level: Output) -> None:
+        place = name, level.frequency
+        if self._most and place not in self._most and self.ratings.part(level) > HARMLESS:
+            self._most[place] = math.inf
+            self._log.warn(f"{name} did not approach {level} from below: its feed lacks that frequency")
+        if abs(level.amplitude) > self._most.get(place, math.inf) * _SLACK:
+            raise Stop(
+                f"refused on its way to {name}: at a lower level it gave more than it was set to, so that "
+                f"{level} would be beyond a rating. Check the sources, their cables, and any amplifier"
+            )
 
     def power_down(self) -> None:
         """Tries all of them before it raises the first fault."""
@@ -76,11 +110,13 @@ class Interlock:
                 if isinstance(source := self._drivers[name], Source):
                     setting = ratings.setting(name, largest)
                     source.limit(abs(setting.amplitude), setting.unit)
-            for name, setting in self._settings.items():
-                self.source(name).set(setting)
             if amplifier := self._amplifier():
                 amplifier.configure(ratings.largest_amplitude)
                 amplifier.operate()
+            if self._approach:
+                self._approach_again(self._approach)
+            for name, setting in self._settings.items():
+                self.source(name).set(setting)
         for name, route in self._routes.items():
             if route is not None:
                 self.switch(name).select(route)
@@ -124,6 +160,7 @@ class Interlock:
             raise Stop(f"refused on its way to {name}: {refusal.cause}")
         if abs(level.amplitude) > abs(largest.amplitude) * ROUNDING:
             raise Stop(f"{name} was asked for {level}, above the {largest} that was checked before the run")
+        self._hold(name, level)
 
     def operate(self, name: str) -> None:
         if name not in self._settings:
@@ -191,8 +228,10 @@ class GuardedSource(Source):
 
     def series_resistance(self, output: Output) -> float:
         """Only what the runner has not already allowed for."""
-        setting = self._interlock.ratings.setting(self._name, output)
-        return self._source.series_resistance(setting) - self._source.resistance
+        ratings = self._interlock.ratings
+        if math.isclose(ratings.reached(self._name, output).amplitude, output.amplitude):
+            return 0.0
+        return self._source.series_resistance(ratings.setting(self._name, output)) - self._source.resistance
 
     def limit(self, largest: float, unit: str) -> None:
         raise Stop("a sequence cannot change a source's limit; the runner sets it from the circuit")

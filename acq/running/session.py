@@ -15,6 +15,7 @@ from ..connections import Connections
 from ..planning.plan import Plan
 from ..planning.ratings import Ratings
 from ..safety.safe_state import unconfirmable
+from .converters import Converters, too_hot
 from .interlock import GuardedSource, GuardedSwitch, Interlock
 from .logbook import Logbook
 from .meters import Meters, Recorded
@@ -22,7 +23,7 @@ from .points import Points
 from .progress import Progress
 from .recovery import Recovery
 from .room import RoomWatch
-from .trial import Converters, Trial, too_hot
+from .trial import Trial
 
 T = TypeVar("T")
 _BACK_OFF = (0.0, 0.1, 1.0, 3.0, 6.0)  # before each repeat, in the instrument's timeouts
@@ -92,7 +93,8 @@ class RunSession:
             self.progress(
                 "trying the converters at a low level", self.setup.campaign.measure[self.index].duration()
             )
-            self.attempt(Trial(converters, self).run)
+            trial = Trial(converters, self, self._log.journal.events("trial"))
+            self._interlock.approached(self.attempt(lambda _: trial.run()), lambda: trial.run(again=True))
             self._converters = converters
 
     def is_due(self, point: str) -> bool:

@@ -1,29 +1,25 @@
-"""Do the converters answer as they should? Asked first at a low level, and then all through a measurement."""
+"""The trial of a circuit at a low level: are these the converters, on the meters, that the station names?"""
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
-from ...config.circuit import Feed, Load, Output
-from ...config.quantities import format_quantity
-from ...config.standards import ThermalConverter
-from ...drivers.faults import InstrumentFault
+from ...analysis.records import Event
+from ...config.circuit import Feed, Output
 from ...drivers.roles import Source, Switch, Voltmeter
 from ...sequences.session import Session, Stop
-from ..planning.ratings import Ratings
+from ..planning.ratings import HARMLESS
+from .approach import Approach, Gain
+from .converters import ABOVE, BELOW, EXPONENTS, OFFSET, Converters, Expected, volts
 
-_EXPONENTS = (0.9, 2.1)  # from an electronic standard to a multijunction converter
-_BELOW, _ABOVE = 0.5, 1.6  # how far a real converter may be from the `output` on its label
-_HOTTEST = 1.35  # of that `output`: the most that the full level may be expected to give
-_OFFSET = 3e-6  # V, of thermal emfs and the meter's zero
+_HOTTEST = 1.35  # of a converter's `output`: the most that the full level may be expected to give
 _STEADY = 0.02  # the change between two polls
 _LONGEST = 90.0  # s, to wait for an output that is still moving
-
-
-class Expected(NamedTuple):
-    part: float  # of its rating
-    least: float
-    most: float
+_SAME_WITHIN = 0.12  # of an output in an earlier trial, which may have found the converter warmer
+_TOO_HOT = 1.05  # of the rating: beyond the approach's own error, and a day's drift
+_PLAINLY = 0.5  # a swap that fits so much worse is ruled out, however rough the `output` is
+_APART, _CLEARLY = 0.07, 3.0  # how much worse, and how many times, one way round must fit than the other
 
 
 class Seen(NamedTuple):
@@ -31,121 +27,116 @@ class Seen(NamedTuple):
     output: float
 
 
-def _volts(value: float) -> str:
-    return format_quantity(value, "V", 3)
-
-
-class Converters:
-    """The thermal converters of one circuit whose outputs are read."""
-
-    def __init__(self, ratings: Ratings) -> None:
-        self.ratings, self.circuit = ratings, ratings.circuit
-        self.standards: dict[str, ThermalConverter] = {}
-        self.loads: list[Load] = []
-        for load in self.circuit.loads:
-            if load.voltmeter and isinstance(
-                standard := ratings.station.standards[load.standard], ThermalConverter
-            ):
-                self.standards[load.standard] = standard
-                self.loads.append(load)
-        self.voltmeters = [load.voltmeter or "" for load in self.loads]
-        self.direct = {load.voltmeter for load in self.loads if not load.against}  # read a whole output
-        self._absent: tuple[float, dict[str, float]] = (math.nan, {})
-
-    def outputs(self, readings: Mapping[str, float]) -> dict[str, float]:
-        """By standard, from the meters' readings. A differential one needs its partner's."""
-        read = {
-            load.standard: readings[load.voltmeter or ""] for load in self.loads if load.voltmeter in readings
-        }
-        return {
-            load.standard: abs(
-                read[load.standard] + (load.divider * read[load.against] if load.against else 0)
-            )
-            for load in self.loads
-            if load.standard in read and load.against in (None, *read)
-        }
-
-    def expected(self, level: Output, sag: float = 1.0) -> dict[str, Expected]:
-        """`sag` is what is left of the level behind a resistance in the source."""
-        stress = self.circuit.stress(level, self.ratings.station.standards)
-        expected: dict[str, Expected] = {}
-        for name, standard in self.standards.items():
-            low, high = (
-                (standard.exponent - 0.3, standard.exponent + 0.3) if standard.exponent else _EXPONENTS
-            )
-            least = _BELOW * standard.output * (stress[name] * sag) ** high - _OFFSET
-            most = _ABOVE * standard.output * stress[name] ** low + _OFFSET
-            expected[name] = Expected(stress[name] * sag, least, most)
-        return expected
-
-    def watch(self, readings: Mapping[str, float], level: Output | None, applied_for: float) -> None:
-        """Raises for an output that is beyond its converter's, or that has gone."""
-        least: dict[str, float] = {}
-        if level and applied_for > self.circuit.patience:
-            if not 0.95 < abs(level.amplitude) / self._absent[0] < 1.05:
-                self._absent = (
-                    abs(level.amplitude),
-                    {n: each.least / 20 for n, each in self.expected(level).items()},
-                )
-            least = self._absent[1]
-        for name, output in self.outputs(readings).items():
-            meter = next(load.voltmeter or "" for load in self.loads if load.standard == name)
-            if output > _ABOVE * self.standards[name].output:
-                cause = f"{name} gives {_volts(output)}, far above its {_volts(self.standards[name].output)}"
-                raise too_hot(f"{cause} at the rating")
-            if output < least.get(name, 0.0):
-                cause = f"{name} gives only {_volts(output)} with {level} applied"
-                raise InstrumentFault(meter, f"{cause}: a source has tripped, or a heater or a lead is open")
-
-
-def too_hot(cause: str) -> Stop:
-    """Not a fault, since a repeat would heat the converter again."""
-    return Stop(f"{cause}, so the level is not tried again. Check the sources, any amplifier, and the meter")
-
-
 class Trial:
-    """Each source at a fifth of the rating, then one at half. Nothing higher is applied until both fit."""
+    """Each source at a fifth of the rating, then one at half. Nothing higher is applied until both fit.
 
-    def __init__(self, converters: Converters, session: Session) -> None:
-        self._converters, self._session = converters, session
+    Where a gain error could take the full level beyond a rating, the approach follows.
+    """
+
+    def __init__(self, converters: Converters, session: Session, earlier: Sequence[Event]) -> None:
+        """`earlier` are the notes of this run's trials."""
+        self._converters, self._session, self._earlier = converters, session, earlier
         self._ratings, self._circuit = converters.ratings, converters.circuit
         self._rise = 0.0  # how long the outputs took to appear
 
-    def run(self, _: bool = False) -> None:
-        """Raises Stop, with what was seen and its likely causes. Leaves every source off."""
+    def run(self, again: bool = False) -> list[Gain]:
+        """Raises Stop, with what was seen and its likely causes. Leaves every source off.
+
+        `again`, in the middle of a sequence, it leaves the meters as they are.
+        """
         converters = self._converters
         feeds = [feed for feed in self._circuit.feeds if feed.outputs]
         if not (converters.loads and feeds):
-            return
+            return []
         self._off()  # a repeat after a fault starts from wherever that left it
         self._rise = 0.0
-        for load in converters.loads:
+        converters.hottest = {}
+        for load in () if again else converters.loads:
             names = filter(None, (load.standard, load.against))
             largest = max(converters.standards[name].output for name in names)
             self._session.instrument(load.voltmeter or "", Voltmeter).configure(largest, 1.0)
         low = {feed.source: self._try(feed, 0.2, 0.5) for feed in reversed(feeds)}
         high = self._try(feeds[0], 0.5, 0.9)
+        found = {
+            name: self._project(name, {each: low[each][name] for each in low}, feeds[0].source, high[name])
+            for name in converters.standards
+        }
+        self._compare(high)
+        step_time, gains, seen = self._rise / 3, list[Gain](), high
+        began = self._session.now()
+        if self._ratings.needs_approach:
+            gains, exponents, parts, outputs = Approach(converters, self._session, step_time).run()
+            found, seen = dict(exponents), {name: Seen(parts[name], outputs[name]) for name in outputs}
+            converters.hottest = {n: outputs[n] * (_TOO_HOT / parts[n]) ** exponents[n] for n in outputs}
         self._off()
-        for name in converters.standards:
-            self._project(
-                name, {source: seen[name] for source, seen in low.items()}, feeds[0].source, high[name]
-            )
+        alike = [] if again else self._tell_apart(seen, found)
+        for text in alike:
+            self._session.warn(text)
+        times = {"step_time": step_time, "approach_time": self._session.now() - began}
+        self._session.note("trial", outputs=high, gains=gains, warnings=alike, **times)
+        return gains
 
-    def _project(self, name: str, low: Mapping[str, Seen], first: str, high: Seen) -> None:
+    def _compare(self, high: Mapping[str, Seen]) -> None:
+        """With the same converter in an earlier measure, or before a resume."""
+        for note in self._earlier:
+            for name, (part, output) in note.data["outputs"].items():
+                now = high.get(name)
+                if not (now and math.isclose(now.part, part, rel_tol=0.005) and output > 100 * OFFSET):
+                    continue
+                if abs(change := now.output / output - 1) > _SAME_WITHIN:
+                    raise Stop(
+                        f"{name} gives {volts(now.output)} at {part:.0%} of its rating, {change:+.0%} from "
+                        "its earlier output in this run. Check that it is the same converter, on the same "
+                        "meter. The full level was never applied."
+                    )
+
+    def _tell_apart(self, seen: Mapping[str, Seen], exponents: Mapping[str, float | None]) -> list[str]:
+        """Raises Stop for two meters that fit far better when swapped. Says which two cannot be told.
+
+        Only the ratio of their outputs counts, so an error of the level does not. A differential reading
+        is nothing like a whole output, so the wide bounds have found that swap already.
+        """
+        standards, alike = self._converters.standards, list[str]()
+        direct = [load for load in self._converters.loads if not load.against]
+
+        def misfit(read: str, standard: str) -> float:
+            expected = standards[standard].output * seen[standard].part ** (exponents[read] or 1.8)
+            return math.log(max(seen[read].output, 1e-12) / expected)
+
+        for one, other in combinations(direct, 2):
+            a, b = one.standard, other.standard
+            own, swapped = abs(misfit(a, a) - misfit(b, b)), abs(misfit(a, b) - misfit(b, a))
+            # Far below the rating, `output` says less.
+            apart = _APART * max(1.0, *(-math.log(seen[name].part) for name in (a, b)))
+            meters = f"{one.voltmeter} and {other.voltmeter}"
+            if own > max(_CLEARLY * swapped, swapped + apart):
+                raise Stop(
+                    f"{meters} read {volts(seen[a].output)} and {volts(seen[b].output)}, which fit the "
+                    f"`output` of {b} and {a} far better than that of {a} and {b}. Check for swapped meters, "
+                    "or correct each `output` in the station. The full level was never applied."
+                )
+            if swapped < max(_CLEARLY * own, own + apart) and swapped < own + _PLAINLY:
+                alike.append(
+                    f"{a} and {b} cannot be told apart by their `output`, so swapped meters would go unseen "
+                    f"and turn the difference's sign; check that {meters} are on them in that order"
+                )
+        return alike
+
+    def _project(self, name: str, low: Mapping[str, Seen], first: str, high: Seen) -> float | None:
         """Two levels give the exponent, which the wide bounds had to leave open."""
         standard, base = self._converters.standards[name], low[first]
-        if high.part < 1.5 * base.part or base.output < 10 * _OFFSET:
-            return
-        exponent = math.log(max(high.output, _OFFSET) / base.output) / math.log(high.part / base.part)
-        exponent = min(max(exponent, _EXPONENTS[0]), _EXPONENTS[1])
+        if high.part < 1.5 * base.part or base.output < 10 * OFFSET:
+            return standard.exponent
+        exponent = math.log(max(high.output, OFFSET) / base.output) / math.log(high.part / base.part)
+        exponent = min(max(exponent, EXPONENTS[0]), EXPONENTS[1])
         at_rating = high.output / high.part**exponent
         standards = self._ratings.station.standards
         full = max(self._circuit.stress(level, standards)[name] for level in self._ratings.largest.values())
         ratio = at_rating / standard.output
-        if not _BELOW * 0.8 <= ratio <= min(_ABOVE, _HOTTEST / full**exponent):
+        if not BELOW * 0.8 <= ratio <= min(ABOVE, _HOTTEST / full**exponent):
             raise Stop(
-                f"{name} gives {_volts(high.output)} at {high.part:.0%} of its rating, and would give about "
-                f"{_volts(at_rating)} at the rating, where the station says {_volts(standard.output)}. "
+                f"{name} gives {volts(high.output)} at {high.part:.0%} of its rating, and would give about "
+                f"{volts(at_rating)} at the rating, where the station says {volts(standard.output)}. "
                 "Check that it is the right converter, on the right meter, and its `rated` and `output`."
             )
         for source, seen in low.items():
@@ -155,6 +146,7 @@ class Trial:
                     f"{name} gets {gain:.2f} times as much from {source} as from {first}, at the same level. "
                     "Check the sources' loads, and any amplifier. The full level was never applied."
                 )
+        return exponent
 
     def _off(self, but: str | None = None) -> None:
         for name in self._ratings.largest:
@@ -167,12 +159,12 @@ class Trial:
         frequency = min(output.frequency for output in feed.outputs)
         outputs = [output for output in feed.outputs if output.frequency == frequency]
         full = max(outputs, key=lambda output: output.amplitude)
-        stress = max(self._circuit.stress(full, self._ratings.station.standards).values())
+        stress = self._ratings.part(full)
         wanted = min(of_level, of_rating / stress)
         # A source may lack the low range, or be unable to drive the load on it.
         for factor in (1.0, 1.25, 1.6, 2.0, 2.5):
-            level = full.scaled(min(wanted * factor, 0.95))
-            if next(self._ratings.refusals(feed.source, level), None) is None:
+            level = full.scaled(min(wanted * factor, 0.95, HARMLESS / stress))
+            if self._ratings.can_apply(feed.source, level):
                 return level
         return min(outputs, key=lambda output: abs(output.amplitude))
 
@@ -186,11 +178,7 @@ class Trial:
         session.step("trial", "ac" if level.frequency else "dc+", setting=level.amplitude, source=feed.source)
         began = session.now()
         source.wait_settled()
-        sag = 1.0
-        if level.unit == "V":
-            load = self._ratings.load("V") + getattr(self._ratings.drivers[feed.source], "resistance", 0.0)
-            sag = 1 / (1 + source.series_resistance(level) / load)
-        expected = self._converters.expected(level, sag)
+        expected = self._converters.expected(level)
         outputs = self._settled(expected, began)
         source.verify()  # a trip is a fault, and is tried again; it is no evidence against the converter
         if wrong := [name for name, each in expected.items() if not each.least <= outputs[name] <= each.most]:
@@ -199,23 +187,21 @@ class Trial:
 
     def _settled(self, expected: Mapping[str, Expected], began: float) -> dict[str, float]:
         """Polls ever less often, so that a quick converter is quickly done."""
-        session, meters = self._session, self._converters.voltmeters
-        before = None
+        session, before = self._session, None
         while True:
-            outputs = self._converters.outputs(dict(zip(meters, session.read(*meters), strict=True)))
+            outputs = self._converters.read(session)
             waited = session.now() - began
             if before:
                 changes = {name: outputs[name] - before[name] for name in outputs}
-                steady = all(abs(changes[name]) <= _STEADY * outputs[name] + _OFFSET / 10 for name in outputs)
+                steady = all(abs(changes[name]) <= _STEADY * outputs[name] + OFFSET / 10 for name in outputs)
                 fits = all(each.least <= outputs[name] <= each.most for name, each in expected.items())
                 # An output that is too high and falling is only the heat of the last measurement.
                 if any(outputs[name] > each.most and changes[name] >= 0 for name, each in expected.items()):
                     return outputs
                 # What the last source left must have had time to fade, before this one gets the credit.
-                if steady and waited >= (self._rise if fits else self._circuit.patience):
+                faded = waited >= (self._rise if fits else self._circuit.patience)
+                if (steady and faded) or waited > max(self._circuit.patience, _LONGEST):
                     self._rise = self._rise or waited / 2
-                    return outputs
-                if waited > max(self._circuit.patience, _LONGEST):
                     return outputs
             before = outputs
             session.wait(max(0.05, waited / 2))
@@ -231,8 +217,8 @@ class Trial:
         # One that is too high ends the trial at once, before the others have had time to rise.
         high = [name for name in wrong if outputs[name] > expected[name].most]
         seen = "; ".join(
-            f"{name} gives {_volts(outputs[name])} on {meters[name]}, where its `output` implies "
-            f"{_volts(max(expected[name].least, 0.0))} to {_volts(expected[name].most)}"
+            f"{name} gives {volts(outputs[name])} on {meters[name]}, where its `output` implies "
+            f"{volts(max(expected[name].least, 0.0))} to {volts(expected[name].most)}"
             for name in high or wrong
         )
         if not high and all(outputs[name] < expected[name].least / 10 for name in wrong):

@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from ...config.acdc.measure import FREQUENCY_TOLERANCE, AcDcMeasure, Known
 from ...config.acdc.points import cycle_of
 from ...config.errors import InputError
-from ...config.quantities import format_quantity
+from ...config.quantities import Level, format_quantity
 from ...config.recipe import Recipe
 from ..documents.document import Block
 from ..inputs import Inputs
@@ -21,7 +21,9 @@ from ..results import Determination, Findings, Result
 from ..uncertainty.uncertain import Uncertain, total
 from .cycles import tail_leak
 from .fast.difference import fast_differences
+from .level import applied_levels, is_moved
 from .points import Difference, Measured, counter_readings, measure_differences
+from .proofs import PROOF, Proofs
 
 MICRO = 1e6
 _STRAY = 8.0  # robust standard deviations; noise alone all but never goes so far
@@ -44,11 +46,16 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
     for index in indices:
         measure = record.setup.campaign.measure[index]
         assert isinstance(measure, AcDcMeasure)
-        measured = (fast_differences if measure.fast else measure_differences)(record, index, measure, recipe)
+        proofs = Proofs(record.notes(PROOF, index), record.status == "running")
+        proved, notes = proofs.applied_to(record, index), record.notes("determination", index)
+        measured = (fast_differences if measure.fast else measure_differences)(proved, index, measure, recipe)
+        applied = applied_levels(proved, index, measure, measured)
         parts.append((index, measure, measured))
         inputs = Inputs(record.setup, recipe)
-        results += _results(record, index, measure, measured, inputs)
-        warnings += [*measured.warnings, *inputs.warnings]
+        results += _results(proved, index, measure, measured, inputs, applied.levels, proofs)
+        warnings += (text for note in record.notes("trial", index) for text in note.data["warnings"])
+        warnings += (f"{measure.test.name} at {text}" for text in proofs.warnings(notes))
+        warnings += [*applied.warnings, *measured.warnings, *inputs.warnings]
         warnings += (f"{measure.test.name} at {text}" for text in _cautions(record, index, measure, measured))
         warnings += _lopsided(measure, measured)
 
@@ -76,9 +83,35 @@ def certified_factor(
     return 1 + inputs.certificate(known.name, certified, frequency) + inputs.drift(known.name, utc)
 
 
+def _at_level(
+    measure: AcDcMeasure, level: Level, known: Known, frequency: float, inputs: Inputs
+) -> AcDcMeasure:
+    """The measure as it was really made, if the certificate reaches that level."""
+    certificate = inputs.setup.certificates.get(known.name)
+    if level == measure.level or certificate is None:
+        return measure
+    made = measure.model_copy(update={"level": level})
+    try:
+        made.certified(known, certificate, inputs.setup.station, frequency)
+    except ValueError:
+        inputs.warnings.append(
+            f"the certificate of {known.name} does not cover the {level} that was applied, so its value at "
+            f"{measure.level} is used; no uncertainty includes that"
+        )
+        return measure
+    return made
+
+
 def _results(
-    record: Record, index: int, measure: AcDcMeasure, measured: Measured, inputs: Inputs
+    record: Record,
+    index: int,
+    measure: AcDcMeasure,
+    measured: Measured,
+    inputs: Inputs,
+    levels: Mapping[float, float],
+    proofs: Proofs,
 ) -> Iterator[Result]:
+    notes = {note.data["number"]: note for note in record.notes("determination", index)}
     exponents = [
         inputs.measured(f"Exponent of {arm.standard}", 0.0, each.u, each.dof)
         for arm, each in zip(measure.arms, measured.exponents, strict=False)
@@ -103,8 +136,16 @@ def _results(
         )
         # Test against reference; the reference's certificate then refers that to dc.
         ratio, reference = logarithm.exp(), Uncertain(1.0)
+        level = measure.level
+        if is_moved(applied := levels.get(frequency, level.value), level.value):
+            level = Level(float(f"{applied:.4g}"), level.unit)
         for known in measure.known():
-            factor = certified_factor(measure, known, frequency, point.time, inputs) ** known.sign
+            factor = (
+                certified_factor(
+                    _at_level(measure, level, known, frequency, inputs), known, frequency, point.time, inputs
+                )
+                ** known.sign
+            )
             ratio, reference = (ratio * factor, reference) if known.across_shunt else (ratio, factor)
         tee = Uncertain(0.0)
         if measure.tee:
@@ -118,6 +159,10 @@ def _results(
             "reference_reversal_error": chain[-1].reversal[0] * MICRO,
             "exponent": measured.exponents[1].value,
             "reference_exponent": measured.exponents[0].value,
+            "applied_level": applied,
+            "proof": proofs.standing(
+                [notes[each.number] for step in chain for each in step.determinations if not each.rejected]
+            ),
         }
         if measure.bare_difference:
             extras["relative_to"] = measure.reference.name
@@ -128,7 +173,7 @@ def _results(
         yield (Result if repeated else Unrepeated)(
             sequence=measure.sequence,
             standard=measure.test.name,
-            level=measure.level.value,
+            level=level.value,
             frequency=frequency,
             unit=measure.unit,
             quantity=quantity,

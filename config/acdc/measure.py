@@ -322,7 +322,11 @@ class AcDcMeasure(Measure):
     def step_time(self) -> float:
         if self.fast:
             return FAST_STEP
-        return self.settle + self.readings * (0.07 + 3 * self.nplc / self.mains)  # with autozero
+        return self.settle + self.readings * self.reading_time
+
+    @property
+    def reading_time(self) -> float:
+        return 0.07 + 3 * self.nplc / self.mains  # with autozero
 
     def steps_for(self, cycle: tuple[str, ...], determinations: int) -> int:
         """Roughly, with those of matching."""

@@ -1,6 +1,7 @@
 """One point of an ac-dc measure: what its two sources supply, and its cycle of steps."""
 
 import math
+from collections.abc import Iterable
 from statistics import fmean
 from typing import NamedTuple
 
@@ -64,6 +65,23 @@ class Point(NamedTuple):
 
     def supply(self, state: str) -> Supply:
         return self.ac if state == "ac" else self.base
+
+    def approached(self, gains: Iterable[tuple[str, float, float, float]]) -> "Point":
+        """Within what the runner found safe: each source and frequency, its relative gain and its most."""
+        found = {(source, frequency): (gain, most) for source, frequency, gain, most in gains}
+        if not found:
+            return self
+        (gain, most), (base_gain, base_most) = (
+            found[each.source, each.frequency] for each in (self.ac, self.base)
+        )
+        base_most, most = min(self.base.most, base_most), min(self.ac.most, most)
+        base = self.base._replace(first=min(self.base.first, base_most), most=base_most)
+        matched = max(base.first * min(base_gain / gain, self.base.first / base.first), self.ac.least)
+        # The gains are rougher than a good calibrator, so one that seems right is taken at its word.
+        first = (
+            self.ac.first if self.ac.coarse else matched if abs(gain / base_gain - 1) > 0.01 else base.first
+        )
+        return Point(self.ac._replace(first=min(first, most), most=most), base, self.cycle)
 
     def __str__(self) -> str:
         against = f" against {format_quantity(self.base.frequency, 'Hz')}" if self.base.frequency else ""

@@ -14,7 +14,10 @@ from ...config.quantities import format_quantity
 from ...config.standards import ThermalConverter
 from ...drivers.roles import Counter, Source, Switch, Voltmeter
 from ..session import Session
-from .meters import RIPPLE_ALLOWED, largest_reading, ripple, whole_periods
+from .meters import RIPPLE_ALLOWED, ROUGH_RIPPLE, largest_reading, ripple, whole_periods
+from .watch import Watch
+
+_GLANCE = 0.02  # the part of a step's time that may go to a reading of the transfer's dip
 
 
 class Step(NamedTuple):
@@ -30,8 +33,8 @@ class TransferBench:
     """Use it only inside `Session.attempt`. `ac_level` and `base_level` are what steps will ask for."""
 
     def __init__(self, settings: AcDcMeasure, session: Session, point: Point) -> None:
-        self.settings, self.session, self.point = settings, session, point
-        self.ac_level, self.base_level = point.ac.first, point.base.first
+        self.settings, self.session = settings, session
+        self.aim_at(point)
         self.meters = [arm.voltmeter for arm in settings.arms]
         self.steps: list[Step] = []  # of the work in hand; whoever begins some clears it
         self._connected: str | None = None  # the source that is on the converters
@@ -39,12 +42,17 @@ class TransferBench:
         self._made: dict[str, Output] = {}
         self._unsettled: set[str] = set()
         self._metering: list[float] = []  # what the meters were last configured for
-        self._flagged: Point | None = None
+        self._flagged: float | None = None  # the frequency that the counter was last warned of
+        self.watches = [Watch(f"{arm.standard} on {arm.voltmeter}") for arm in settings.arms]
+        self._measuring: str | None = None  # the state, while the step in hand is one that counts
+        self._latest: tuple[float, ...] = ()  # the last outputs read
+        self._transferred: float | None = None  # when, until the first reading after it
 
     def aim_at(self, point: Point) -> None:
         """Go on to another frequency against the same base. Nothing is sent until the next step."""
-        self.point = point
-        self.ac_level, self.base_level = point.ac.first, point.base.first
+        trials = self.session.notes("trial")
+        self.point = point.approached(trials[-1].data["gains"] if trials else ())
+        self.ac_level, self.base_level = self.point.ac.first, self.point.base.first
 
     def energise(self) -> None:
         """From any state, a fault's too: the base on the converters, and ac waiting beside it."""
@@ -70,6 +78,12 @@ class TransferBench:
     def single_source(self) -> bool:
         return self.point.ac.source == self.point.base.source
 
+    @property
+    def base_in_hand(self) -> str:
+        """The state of the base that its source is set for, so that it need not be reversed."""
+        asked = self._asked.get(self.point.base.source)
+        return self.point.bases[asked is not None and asked.amplitude < 0]
+
     def is_connected(self, state: str) -> bool:
         """Whether the source of this state is the one on the converters."""
         return self._connected == self.point.supply(state).source
@@ -87,6 +101,10 @@ class TransferBench:
             self._made[supply.source] = self._source(supply.source).set(output)
             self._asked[supply.source] = output
 
+    def make_ready(self, state: str, scale: float = 1.0) -> None:
+        self.program(state, scale)
+        self._wait_settled(self.point.supply(state).source)
+
     def apply(self, phase: str, state: str, scale: float = 1.0, **details: object) -> int:
         """Put a state on the converters, from a source that has settled, and begin its step."""
         supply, output = self.point.supply(state), self._output(state, scale)
@@ -95,17 +113,24 @@ class TransferBench:
         in_place = self.single_source or (before is not None and before.amplitude * output.amplitude < 0)
         if self.is_connected(state) and before != output and not in_place:
             other = self.point.bases[0] if state == "ac" else "ac"
-            self.program(other)
-            self._wait_settled(self.point.supply(other).source)
+            self.make_ready(other)
             self._transfer(self.point.supply(other))
-        self.program(state, scale)
-        self._wait_settled(supply.source)
+        self.make_ready(state, scale)
+        watched, asked = self._measuring is not None, self.session.now()
         number = self.begin(phase, state, **details)
-        self._transfer(supply)
+        if self._transfer(supply) and watched and phase in ("measure", "settling"):
+            self._transferred = asked
         return number
 
     def begin(self, phase: str, state: str, **details: object) -> int:
         """Begin a step with whatever is on the converters."""
+        ended, self._transferred = self._measuring, None
+        self._measuring = state if phase == "measure" else None
+        for watch, output in zip(self.watches, self._latest, strict=False):
+            if ended:
+                watch.ended(ended, output)
+            if phase not in ("measure", "settling"):
+                watch.interrupt()
         return self.session.step(
             phase,
             state,
@@ -118,8 +143,18 @@ class TransferBench:
     def step(self, phase: str, state: str, then: str | None = None, scale: float = 1.0) -> Step:
         """Apply, wait and read. Meanwhile the idle source is set for `then`, the state that will follow."""
         self.configure_meters()
-        number = self.apply(phase, state, scale)
-        due = self.session.now() + self.settings.settle
+        settings = self.settings
+        if (
+            phase == "measure"
+            and not self.single_source
+            and settings.reading_time < _GLANCE * settings.step_time
+        ):
+            self.apply("settling", state, scale)
+            self.read()
+            number = self.begin(phase, state)
+        else:
+            number = self.apply(phase, state, scale)
+        due = self.session.now() + settings.settle
         if then and not self.is_connected(then):
             self.program(then)
         self.session.wait(due - self.session.now())
@@ -132,24 +167,41 @@ class TransferBench:
 
     def read(self, readings: int = 1) -> tuple[float, float]:
         """The mean outputs, both over the same intervals."""
-        read = np.mean([self.session.read(*self.meters) for _ in range(readings)], axis=0)
-        reference, test = np.abs(whole_outputs(read, [arm.divider for arm in self.settings.arms])).tolist()
-        return max(reference, 1e-15), max(test, 1e-15)  # a dead output still has a logarithm
+        read = np.array([self.session.read(*self.meters) for _ in range(readings)])
+        whole = np.abs(whole_outputs(read.mean(axis=0), [arm.divider for arm in self.settings.arms]))
+        reference, test = np.maximum(whole, 1e-15).tolist()  # a dead output still has a logarithm
+        self._watch(read.T.tolist(), (reference, test))
+        return reference, test
 
-    def configure_meters(self, nplc: float | None = None) -> None:
-        """Fixed ranges, and an integration over whole periods of this point's ripple."""
+    def _watch(self, readings: Sequence[Sequence[float]], outputs: tuple[float, ...]) -> None:
+        before, self._latest = self._latest, outputs
+        transferred, self._transferred = self._transferred, None
+        for place, watch in enumerate(self.watches):
+            if transferred is not None:
+                watch.transferred(1 - outputs[place] / before[place], self.session.now() - transferred)
+            for reading in readings[place] if self._measuring else ():
+                watch.read(reading)
+
+    def configure_meters(self, nplc: float | None = None, roughly: bool = False) -> None:
+        """Fixed ranges, and readings over whole periods of this point's ripple; `roughly`, a short one."""
         settings, station = self.settings, self.session.setup.station
         meters = [self.session.instrument(name, Voltmeter) for name in self.meters]
-        key = [nplc or settings.nplc, self.point.frequency, self.point.base.frequency]
+        nplc, allowed = (1.0, ROUGH_RIPPLE) if roughly else (nplc or settings.nplc, RIPPLE_ALLOWED)
+        key = [nplc, allowed, self.point.frequency, self.point.base.frequency]
         if key == self._metering:
             return
         largest = [largest_reading(settings, station, arm) for arm in settings.arms]
-        frequencies = [each for each in key[1:] if each]
-        cycles = whole_periods(key[0], settings.mains, frequencies, list(zip(meters, largest, strict=True)))
+        frequencies = [each for each in key[2:] if each]
+        cycles = whole_periods(
+            nplc, settings.mains, frequencies, list(zip(meters, largest, strict=True)), allowed
+        )
         for meter, volts, each in zip(meters, largest, cycles, strict=True):
             meter.configure(volts, each)
         self._metering = key
-        if max(ripple(each / settings.mains, frequencies) for each in cycles) > RIPPLE_ALLOWED:
+        if (
+            not roughly
+            and max(ripple(each / settings.mains, frequencies) for each in cycles) > RIPPLE_ALLOWED
+        ):
             self.session.warn(
                 f"{self.point}: the voltmeters cannot integrate over whole periods, so ripple will add "
                 "to the scatter; choose a whole number of hertz"
@@ -161,8 +213,11 @@ class TransferBench:
             counter = self.session.instrument(self.settings.counter, Counter)
             counter.configure(self.point.frequency)
             counted = counter.measure_frequency().value
-            if abs(counted / self.point.frequency - 1) > FREQUENCY_TOLERANCE and self._flagged != self.point:
-                self._flagged = self.point
+            if (
+                abs(counted / self.point.frequency - 1) > FREQUENCY_TOLERANCE
+                and self._flagged != self.point.frequency
+            ):
+                self._flagged = self.point.frequency
                 self.session.warn(f"{self.point}: the counter reads {format_quantity(counted, 'Hz', 6)}")
 
     def converter(self, arm: Arm) -> ThermalConverter:
@@ -174,7 +229,9 @@ class TransferBench:
         level = self.ac_level if state == "ac" else math.copysign(self.base_level, -(state == "dc-"))
         return Output(level * scale, self.settings.level.unit, self.point.supply(state).frequency)
 
-    def _transfer(self, supply: Supply) -> None:
+    def _transfer(self, supply: Supply) -> bool:
+        """Gives whether the switch was moved."""
+        moved = False
         if supply.route and not self.single_source:
             # The gap of a transfer leaves a dip, which cancels only if every step has the same one. So where
             # a pattern has steps with no change of source, every step begins by opening the switch.
@@ -183,7 +240,9 @@ class TransferBench:
                 self._connected = None
             if self._connected != supply.source:
                 self._switch().select(supply.route)
+                moved = True
         self._connected = supply.source
+        return moved
 
     def _wait_settled(self, name: str) -> None:
         if name in self._unsettled:

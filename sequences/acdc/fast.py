@@ -12,7 +12,7 @@ from ...config.acdc.measure import AcDcMeasure
 from ...config.acdc.points import Point
 from ...config.acdc.settle import FAST_STEP, usual_time
 from ...config.recipe import Recipe
-from ..session import Session, Stop
+from ..session import PointFailed, Session, Stop
 from .bench import Step
 from .matching import Comparison, trim
 from .meters import RIPPLE_ALLOWED, ripple
@@ -42,9 +42,9 @@ class FastProtocol(TransferProtocol):
         self._polarity = "dc+"  # of the next dc step
         self._trimmed: tuple[float, float] | None = None  # levels that wait for their sources to be idle
         self._reversal = 0.0  # the test converter's, as far as it is known
-        self._ended = {note.data["frequency"] for note in session.notes("point")}
+        self._ended = {note.data["frequency"] for note in self.notes("point")}
         self._spent = dict.fromkeys(self._kept, 0.0)  # seconds, by frequency
-        for note in session.notes("determination"):
+        for note in self.notes("determination"):
             self._spent[note.data["frequency"]] += note.data["seconds"]
         self._expected = usual_time(settings.target, settings.time_limit)  # of one frequency
 
@@ -59,7 +59,7 @@ class FastProtocol(TransferProtocol):
     def learn_converters(self) -> None:
         """With the response, once for all frequencies, from steps like those that will measure."""
         settings, session, bench = self.settings, self.session, self.bench
-        if noted := session.notes("response"):
+        if noted := self.notes("response"):
             self._learnt, self._step_time = Learnt.from_note(noted[-1].data), noted[-1].data["step_time"]
             return
         if unused := [
@@ -169,7 +169,7 @@ class FastProtocol(TransferProtocol):
             # Past the time limit it goes on only for want of a result, so every rejection then counts.
             rejected = rejected + 1 if reason else rejected * late
             if rejected >= REJECTIONS_IN_A_ROW:
-                raise Stop(
+                raise PointFailed(
                     f"{point}: ac does not stay matched within {tolerance * 1e6:g} {settings.unit}; "
                     "check the sources' stability, or widen `match_within`"
                 )
@@ -274,7 +274,7 @@ class FastProtocol(TransferProtocol):
 
     def result(self, point: Point) -> Difference:
         """By the very function that will analyse the archive."""
-        record = self.session.record(self._first_step[point.frequency])
+        record = self.record(self._first_step[point.frequency])
         notes = record.notes("determination", self.session.index)
         own = [note for note in notes if note.data["frequency"] == point.frequency]
         return fast_difference(record, self.settings, own, self.learnt, Recipe())

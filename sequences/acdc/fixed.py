@@ -7,7 +7,7 @@ import numpy as np
 from ...analysis.acdc.cycles import Exponent, exponent_of
 from ...config.acdc.measure import EXPONENT_STEPS, AcDcMeasure
 from ...config.acdc.points import Point
-from ..session import Session, Stop
+from ..session import PointFailed, Session, Stop
 from .bench import Step
 from .matching import Comparison, compare, trim
 from .protocol import PLAUSIBLE_EXPONENTS, TransferProtocol
@@ -29,7 +29,7 @@ class FixedProtocol(TransferProtocol):
 
     def learn_converters(self) -> None:
         """n in E = k·Uⁿ, from small steps downward, so that the rating is never exceeded."""
-        if noted := self.session.notes("exponents"):
+        if noted := self.notes("exponents"):
             self.exponents = [Exponent(*each) for each in noted[-1].data["exponents"]]
             return
         bench, state = self.bench, self.bench.point.bases[0]
@@ -57,6 +57,8 @@ class FixedProtocol(TransferProtocol):
         tolerance, rejected, in_a_row = self.settings.match_within, 0, 0
         expected = self.match(point)
         while self.missing(point):
+            if self.prove_if_due():
+                self._last = None
             self.show(f"{point}: determination {self._kept[point.frequency] + 1} of {self.settings.repeats}")
             steps = self.cycle("measure", point.cycle)
             seen = compare(steps, self.exponents)
@@ -69,7 +71,7 @@ class FixedProtocol(TransferProtocol):
                 continue
             rejected, in_a_row = rejected + 1, in_a_row + 1
             if in_a_row >= REJECTIONS_IN_A_ROW or rejected >= REJECTIONS_IN_A_ROW + self.settings.repeats:
-                raise Stop(
+                raise PointFailed(
                     f"{point}: {rejected} determinations were rejected, the last because {reason}; "
                     "check the sources' stability, lengthen `settle`, or widen `match_within`"
                 )
@@ -91,7 +93,7 @@ class FixedProtocol(TransferProtocol):
             ):
                 return seen
             before, after = after, before
-        raise Stop(
+        raise PointFailed(
             f"{point}: ac could not be matched in {MATCHING_ROUNDS} rounds; "
             "check the sources' stability, lengthen `settle`, or widen `match_within`"
         )

@@ -12,7 +12,7 @@ from ...config.circuit import Circuit, Output
 from ...config.measure import Problem
 from ...config.station import Station
 from ...drivers.roles import Source
-from ..session import Stop
+from ..session import PointFailed
 from .bench import Step, TransferBench
 
 _FAR_BELOW = 0.03
@@ -59,12 +59,13 @@ def range_changes(
 def trim(bench: TransferBench, seen: Comparison, ac_setting: float) -> bool:
     """Choose the levels that will match. Gives whether that is final, or needs to be seen first.
 
-    `ac_setting` is what the ac source read back. Raises Stop if no levels can match.
+    `ac_setting` is what the ac source read back. Raises PointFailed if no levels can match.
     """
-    point, level = bench.point, bench.settings.level.value
+    point = bench.point
+    level = min(bench.settings.level.value, point.base.most)
     ratio = math.exp(-seen.gain)  # of the ac setting to the base's
     if not point.ac.least / point.base.most <= ratio <= point.ac.most / point.base.least:
-        raise Stop(
+        raise PointFailed(
             f"{point}: at equal settings, {point.ac.source} gives {1 / ratio:.1%} of the base's level, "
             "which is too far off to be matched; check its cable, and the switch's route"
         )

@@ -9,6 +9,7 @@ from ...config.station import Station
 from ...drivers.roles import Voltmeter
 
 RIPPLE_ALLOWED = 1e-7  # of the output, in one reading
+ROUGH_RIPPLE = 3e-4  # and in one that only has to see an offset
 _RIPPLE_ENDS = 1000.0  # Hz
 _TIME_CONSTANT = 1.0  # s; at the short end, for a converter that is used at low frequency
 
@@ -38,7 +39,11 @@ def ripple(seconds: float, frequencies: Sequence[float]) -> float:
 
 
 def whole_periods(
-    nplc: float, mains: float, frequencies: Sequence[float], meters: Sequence[tuple[Voltmeter, float]]
+    nplc: float,
+    mains: float,
+    frequencies: Sequence[float],
+    meters: Sequence[tuple[Voltmeter, float]],
+    allowed: float = RIPPLE_ALLOWED,
 ) -> list[float]:
     """Line cycles for each meter, given with its largest reading: `nplc`, unless that leaves ripple.
 
@@ -46,15 +51,15 @@ def whole_periods(
     """
 
     def left(cycles: float) -> float:
-        return max(ripple(cycles / mains, frequencies), RIPPLE_ALLOWED)
+        return max(ripple(cycles / mains, frequencies), allowed)
 
-    if left(nplc) == RIPPLE_ALLOWED:
+    if left(nplc) == allowed:
         return [nplc] * len(meters)
     period = mains / (2 * min(frequencies))
     choices = [float(cycles) for cycles in range(1, 201)] + [period * math.ceil(nplc / period), nplc]
     choices.sort(key=lambda cycles: (left(cycles), cycles % 1 > 0, cycles < nplc, abs(cycles - nplc)))
     able = [[each for each in choices if meter.refusal(largest, each) is None] for meter, largest in meters]
     for cycles in able[0]:
-        if left(cycles) == RIPPLE_ALLOWED and cycles % 1 == 0 and all(cycles in each for each in able):
+        if left(cycles) == allowed and cycles % 1 == 0 and all(cycles in each for each in able):
             return [cycles] * len(meters)
     return [each[0] for each in able]

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TypeVar
 
+from ...analysis.acdc.proofs import PROOF, Proofs
+from ...analysis.records import Event, Record
 from ...config.acdc.measure import AcDcMeasure
 from ...config.acdc.points import Point
 from ..session import Session
@@ -16,12 +18,18 @@ SETTLE_AGAIN = 8  # step waits: a slow tail needs far longer after a full step t
 
 
 class TransferProtocol(ABC):
-    """How the points of one measure are measured. The outline in procedure.py says when."""
+    """How the points of one measure are measured. The outline in procedure.py says when.
+
+    After a point or a proof has failed it makes a new one, which must find all its state in `notes`.
+    """
 
     def __init__(self, settings: AcDcMeasure, session: Session) -> None:
         self.settings, self.session = settings, session
+        self.proving = False  # a proof is to come for what is noted from now on
         self.points = settings.points(session.setup.station)
         self.bench = TransferBench(settings, session, self.points[0])
+        # For between the determinations of a long point. Gives whether it made a proof, which ends on ac.
+        self.prove_if_due: Callable[[], bool] = lambda: False
         self._last: Step | None = None  # the latest step, if the next cycle may begin with it
         self._abandoned: list[list[Step]] = []  # determinations that a fault or a pause cut short
         self._vouched_at = 0.0
@@ -29,7 +37,7 @@ class TransferProtocol(ABC):
         # What earlier runs of this measure left: by frequency, the determinations that count.
         self._kept = {point.frequency: 0 for point in self.points}
         self._first_step: dict[float, int] = {}
-        for note in session.notes("determination"):
+        for note in self.notes("determination"):
             self._kept[note.data["frequency"]] += not note.data["rejected"]
             self._first_step.setdefault(note.data["frequency"], note.data["steps"][0])
 
@@ -48,6 +56,16 @@ class TransferProtocol(ABC):
     @abstractmethod
     def show(self, text: str, waiting: float = 0.0) -> None:
         """Progress, with the time left and the running result of the point in hand."""
+
+    def notes(self, kind: str) -> list[Event]:
+        """Without those that a failed proof or an interruption has left in doubt."""
+        proofs = Proofs(self.session.notes(PROOF), running=self.proving)
+        return [note for note in self.session.notes(kind) if not proofs.doubt(note)]
+
+    def record(self, first_step: int) -> Record:
+        """As the analysis will see it, if the next proof is good."""
+        proofs = Proofs(self.session.notes(PROOF), running=True)
+        return proofs.applied_to(self.session.record(first_step), self.session.index)
 
     def start_afresh(self) -> None:
         """The converters have just been switched on, so no earlier step can open a cycle."""

@@ -176,9 +176,7 @@ def test_a_heater_that_opens_gives_no_wrong_number(tmp_path):
     path = fast_campaign(tmp_path, target="0.05 µV/V")
     ends = Run(fast_campaign(tmp_path / "whole"), {}).record.notes("determination")[3].elapsed
     run = Run(path, {"standards": {"PMJTC-1": {"heater_opens_at": f"{ends - 2} s"}}}, fails=True)
-    assert run.results[0].count == 3
-    assert run.results[0].u_a < 1
-    assert within(run)
+    assert not run.results
 
 
 def test_a_resume_goes_on_where_the_run_stopped(tmp_path, cli):
@@ -191,7 +189,7 @@ def test_a_resume_goes_on_where_the_run_stopped(tmp_path, cli):
     results = evaluate(record).results
     assert results[0].value == run.results[0].value
     assert [each.count for each in results] == [4, 4, 4]
-    assert results[1].span[1] - results[1].span[0] > 600  # from before the interruption and after it
+    assert results[1].span[1] - results[1].span[0] < 600  # what came before the interruption had no proof
     assert [each.value for each in results] == pytest.approx([run.truth(each) for each in results], abs=0.05)
     assert len(record.notes("response")) == 1
 

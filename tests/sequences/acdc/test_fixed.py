@@ -149,8 +149,7 @@ def test_a_heater_that_opens_gives_no_wrong_number(tmp_path, name, before_the_en
     ends = Run(path, quiet()).record.readings.elapsed[-1]
     opens = {"standards": {name: {"heater_opens_at": f"{ends - before_the_end} s"}}}
     run = Run(path, quiet(opens), fails=True)
-    assert run.results[0].count < 4
-    assert abs(run.errors()).max() < 0.05
+    assert not run.results
 
 
 def test_resuming_warms_up_and_does_only_what_is_missing(tmp_path, cli):
@@ -159,7 +158,8 @@ def test_resuming_warms_up_and_does_only_what_is_missing(tmp_path, cli):
     dead = {"faults": [{"kind": "dead", "instrument": "meter_ref", "after": "52 min", "lasts": "1 h"}]}
     path = campaign(tmp_path, frequencies=["1 kHz", "20 kHz", "100 kHz"])
     run = Run(path, quiet(dead), tmp_path / "run.h5", fails=True)
-    assert [result.count for result in run.results] == [4, 2]
+    assert [result.count for result in run.results] == [4]
+    assert "20 kHz: 2 determinations give no result, since the run stopped" in run.warnings()
     assert cli("resume", tmp_path / "run.h5", "--yes").code == 0
     results = cli("analyze", tmp_path / "run.h5", "--json").json["results"]
     assert [result["count"] for result in results] == [4, 4, 4]
@@ -170,7 +170,7 @@ def test_resuming_warms_up_and_does_only_what_is_missing(tmp_path, cli):
     later = [phase for phase in steps.phase[len(run.record.steps.number) :].tolist() if phase != "trial"]
     assert later[0] == "warm-up"
     assert "exponent" not in later
-    assert later.count("measure") == (1 + 2 * 4) + (1 + 4 * 4)
+    assert later.count("measure") == 2 * (1 + 4 * 4)
 
 
 def test_short_waits_are_honoured_on_a_fast_bench(tmp_path):
