@@ -67,7 +67,7 @@ def _with_recipe(record: Record, recipe: Recipe) -> Record:
     if recipe.budget:
         measures = [measure.model_copy(update={"budget": None}) for measure in setup.campaign.measure]
         campaign = setup.campaign.model_copy(update={"budget": "recipe", "measure": measures})
-        setup = replace(setup, campaign=campaign, budgets={"recipe": recipe.budget})
+        setup = replace(setup, campaign=campaign, budgets={**setup.budgets, "recipe": recipe.budget})
     return replace(record, setup=setup)
 
 

@@ -72,6 +72,14 @@ class Measure(Model):
         """Those that can take a certificate and are in no station, as in an import."""
         return []
 
+    def further_budgets(self) -> list[str]:
+        """Files that its own keys name, besides `budget`. The setup holds them too."""
+        return []
+
+    def readouts(self) -> list[str]:
+        """Room loggers whose probes are in standards, and so not in the room."""
+        return []
+
     def duration(self) -> float:
         """An estimate, in seconds."""
         return 0.0

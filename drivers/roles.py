@@ -180,6 +180,16 @@ class RoomLogger(ABC):
     @abstractmethod
     def conditions(self) -> Conditions: ...
 
+    def probe_refusal(self, channel: int | None, unit: str) -> str | None:
+        return None if (channel, unit) == (None, "°C") else "it has one thermometer, and gives it in °C"
+
+    def read_probe(self, channel: int | None, unit: str) -> Reading | None:
+        """A new reading of a standard's "thermometer", in "°C" or "Ω". None if there is none."""
+        found = self.conditions()
+        if found.temperature is None:
+            return None
+        return Reading(found.temperature, found.reply, "thermometer", unit)
+
 
 class CapacitanceMeter(ABC):
     """A self-balancing bridge. It excites the standard, so it stands as the source of its circuit."""

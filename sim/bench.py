@@ -69,6 +69,10 @@ class Physics:
         """Between a capacitance meter's terminals now, without noise."""
         return 0j
 
+    def probe(self, readout: str, channel: int) -> tuple[float, float] | None:
+        """A thermometer inside a standard now, in °C and in ohms. None is one in the room."""
+        return None
+
     def attend(self, about: Mapping[str, object]) -> float | None:
         """Do what the operator is asked, and give the number if one is asked for, in SI units."""
         raise ValueError(f"the simulated operator does not know how to do {dict(about)}")

@@ -27,6 +27,7 @@ class BenchFile(Model):
     room: dict[str, Any] = Field(default_factory=dict[str, Any])
     wiring: dict[str, Any] = Field(default_factory=dict[str, Any])  # of ac-dc circuits: mistakes, the tee
     bridge: dict[str, Any] = Field(default_factory=dict[str, Any])  # of capacitance circuits
+    bridges: dict[str, dict[str, Any]] = Field(default_factory=dict[str, dict[str, Any]])  # one by one
     faults: list[dict[str, Any]] = Field(default_factory=list[dict[str, Any]])
 
 
