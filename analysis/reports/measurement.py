@@ -256,6 +256,8 @@ def _recipe(recipe: Recipe, changes: Sequence[Block]) -> list[Block]:
         pairs.append(("Drift order", str(recipe.drift_order)))
     if recipe.start is not None:
         pairs.append(("Readings used", f"from {recipe.start:g} s into each step"))
+    if recipe.between_days:
+        pairs.append(("Scatter between days", f"{recipe.between_days.s:g} as a ratio, added to type A"))
     if recipe.excluded:
         pairs.append(("Excluded", counted(len(recipe.excluded), "determination")))
     if recipe.text.strip():

@@ -1,5 +1,6 @@
 """Results of several days as one: closed forms, coverage, and `analyze --combine`."""
 
+import json
 import math
 import shutil
 from dataclasses import replace
@@ -8,10 +9,13 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 from support.transfers import Run, campaign
+from support.uncertainty_cases import archives
 
-from nullpoint.analysis.ladder.days import combine_days
+from nullpoint.analysis.ladder.days import combine_days, day_warnings
 from nullpoint.analysis.results import Component, Result
+from nullpoint.analysis.scatter import with_between_days
 from nullpoint.analysis.uncertainty.uncertain import Uncertain
+from nullpoint.config.recipe import BetweenDays
 
 DAY = 86400.0
 
@@ -45,6 +49,55 @@ def test_days_that_scatter_give_students_t_and_type_b_stays_whole(one_input):
 def test_days_that_agree_by_chance_claim_no_more_than_their_own_scatter_allows():
     (one,) = combine_days([result(1.0, day, 0.2) for day in range(4)])
     assert (one.u, one.dof, one.extras["s_between"]) == pytest.approx((0.1, 3, 0))
+
+
+def test_the_ten_days_of_the_gum(shared):
+    cases = json.loads((shared / "statistics-cases.json").read_text("utf-8"))
+    (case,) = (each for each in cases if each["id"] == "days-gum-h5")
+    rows = enumerate(zip(case["inputs"]["means"], case["inputs"]["s"], strict=True))
+    (one,) = combine_days(result(mean, day, s / math.sqrt(5)) for day, (mean, s) in rows)
+    found = {"value": one.value, "u": one.u, "dof": one.dof, "s_between": one.extras["s_between"]}
+    for name, expected in case["expected"].items():
+        assert found[name] == pytest.approx(expected["value"], abs=expected["tolerance"] + 1e-9)
+
+
+def test_two_days_know_their_scatter_by_one_degree_of_freedom(cli, tmp_path):
+    (one,) = cli("analyze", *archives("two-days"), "--combine", "--json").json["results"]
+    assert (one["u_a"], one["dof_a"]) == pytest.approx((0.1016, 1), abs=5e-5)
+    assert one["dof"] == pytest.approx((one["u"] / one["u_a"]) ** 4, rel=1e-3)
+    (recipe := tmp_path / "r.toml").write_text('between_days = { s = "0.2 µV/V", dof = 30 }', "utf-8")
+    (stated,) = cli("analyze", *archives("two-days"), "--combine", "--recipe", recipe, "--json").json[
+        "results"
+    ]
+    assert stated["u"] ** 2 == pytest.approx(one["u"] ** 2 + 0.04 / 2) and stated["dof_a"] > 30
+    (point,) = cli("ladder", *archives("two-days"), "--recipe", recipe, "--json").json["points"]
+    assert point["standards"][1]["U"] == pytest.approx(stated["U"], rel=1e-4)
+    before, after = (
+        cli("analyze", archives("two-days")[0], *flags, "--json").json["results"][0]["u"]
+        for flags in ((), ("--recipe", recipe))
+    )
+    assert after**2 == pytest.approx(before**2 + 0.04)
+
+
+@pytest.mark.parametrize(
+    ("values", "days", "variance", "dof"),
+    [
+        ((0, 0.1), (0, 1), 0.005 + 0.045, 0.05**2 / (2 * 0.0025**2 / 11 + 0.045**2 / 20)),
+        ((0, 0.1), (0, 0.1), 0.005 + 0.09, 0.095**2 / (2 * 0.0025**2 / 11 + 0.09**2 / 20)),  # one day
+        ((0, 4), (0, 1), 4, 1),  # which contradict it
+    ],
+)
+def test_a_stated_scatter_between_days(values, days, variance, dof):
+    stated = BetweenDays(s=3e-7, dof=20)
+    (one,) = combine_days(with_between_days(result(*each), stated) for each in zip(values, days, strict=True))
+    assert (one.u**2, one.u_a**2, one.dof, one.dof_a) == pytest.approx((variance, variance, dof, dof))
+    assert bool(day_warnings([one])) == (dof == 1)
+
+
+def test_type_a_within_one_stated_input_has_the_days_degrees_of_freedom_too():
+    whole = [replace(result(1.0, day, 0.3), quantity=Uncertain(1, 0.5), components=[]) for day in range(3)]
+    (one,) = combine_days(whole)
+    assert (one.u**2, one.dof) == pytest.approx((0.03 + 0.16, 2 * (0.19 / 0.03) ** 2))
 
 
 def test_many_runs_of_one_day_count_as_one_day():
