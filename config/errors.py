@@ -1,7 +1,9 @@
 """Errors that are meant for a person, and so are shown without a traceback."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 
@@ -27,6 +29,23 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"choose from {', '.join(known)}" if known else "there are none"
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
 def warn(text: str) -> None:
     """Of a file that is read all the same."""
-    logging.getLogger("nullpoint").warning("warning: %s", "".join(filter(str.isprintable, text)))
+    text = "".join(filter(str.isprintable, text))
+    if (held := _held.get()) is None:
+        logging.getLogger("nullpoint").warning("warning: %s", text)
+    else:
+        held.append(text)
+
+
+@contextmanager
+def warnings_held() -> Generator[list[str]]:
+    """Collect the warnings that are given inside the block, in place of printing them."""
+    token = _held.set(held := [])
+    try:
+        yield held
+    finally:
+        _held.reset(token)

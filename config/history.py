@@ -113,7 +113,8 @@ def _conditions(table: Table, needed: Sequence[str], column: str) -> dict[str, F
     need no unit to show a mixture."""
     found: dict[str, Floats] = {}
     for name, unit in CONDITIONS.items():
-        unused = name not in needed and name in ("temperature", "pressure", column_key(column))
+        is_values = table.positions(name) == table.positions(column)
+        unused = name not in needed and (name in ("temperature", "pressure") or is_values)
         if table.has(name) and not unused:
             found[name] = table.numbers(name, unit, default=math.nan, assume=None if name in needed else unit)
     if table.has("level") and table.has("level_unit") and not table.unit("level"):  # as `export` writes it

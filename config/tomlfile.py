@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast, get_args
+from typing import Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -77,7 +77,7 @@ def _replaced(data: Any, place: Key, old: object, new: object) -> Any:
     """A copy with `new` at that place, or `data` itself if `old` is not there."""
     if not place:
         return new if data == old else data
-    key, inner = place[0], cast(Any, data)
+    key, inner = place[0], data
     if (isinstance(data, dict) and key in data) or (
         isinstance(data, list) and isinstance(key, int) and key < len(inner)
     ):

@@ -64,6 +64,7 @@ def command(
     encoding: tables.Encoding = None,
     sheet: tables.Sheet = None,
     skip: tables.Skip = 0,
+    ignore_lines: tables.IgnoreLines = None,
 ) -> None:
     """Fit a standard's drift, and predict its value at a date."""
     from ...analysis.documents.document import Document, Notice
@@ -83,7 +84,7 @@ def command(
 
     options = tables.table_options(
         date_order=date_order, date_format=date_format, timezone=timezone, decimal=decimal,
-        delimiter=delimiter, encoding=encoding, sheet=sheet, skip=skip,
+        delimiter=delimiter, encoding=encoding, sheet=sheet, skip=skip, ignore_lines=ignore_lines,
     )  # fmt: skip
     corrections = {
         "temperature": (temperature_coefficient, reference_temperature),

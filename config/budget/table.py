@@ -5,11 +5,12 @@ import re
 from functools import partial
 from pathlib import Path
 
+from ..errors import warn
 from ..quantities import parse_quantity
 from ..tables.cells import Header, column_key, parse_header, tidy_unit
 from ..tables.names import USUAL
 from ..tables.reader import Table, TableOptions, read_table
-from ..tables.unused import unused_columns, warn
+from ..tables.unused import unused_columns
 from .entries import Entry, Written
 
 MOST_TERMS = 5000

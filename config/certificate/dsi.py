@@ -37,7 +37,7 @@ class Node:
 
     def at(self, *path: str) -> list["Node"]:
         """Those that this path of names leads to."""
-        found = [self]
+        found: list[Node] = [self]
         for tag in path:
             found = [child for each in found for child in each.children if child.tag == tag]
         return found
@@ -120,7 +120,7 @@ class Quantity(NamedTuple):
 def _words(real: Node, *tags: str) -> list[str]:
     """Of the first element with one of these names, alone or as a list."""
     found = (each for each in real.walk() if each.tag.removesuffix("XMLList") in tags)
-    return next((each.text.split() for each in found), [])
+    return next((each.text.split() for each in found), list[str]())
 
 
 def _numbers(path: Path, real: Node, shared: Node) -> Iterator[tuple[str, Number] | None]:

@@ -64,6 +64,7 @@ class Certificate(Model):
     level_unit: str | None = None  # "V" or "A", if the points have levels
     serial: str | None = None  # of the standard, if the file states it
     range: str | None = None  # once the one in use is chosen, and the others' points are gone
+    warnings: list[str] = Field(default_factory=list[str])  # on reading it, to stand beside the results
     points: list[CertificatePoint] = Field(min_length=1)
 
     @property

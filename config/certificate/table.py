@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import warn, warnings_held
 from ..quantities import convert, format_quantity
-from ..tables.cells import Header, column_key, ratio_of
+from ..tables.cells import Header, column_key, is_absent, ratio_of
 from ..tables.coverage import table_dof
 from ..tables.files import LARGEST_TABLE
 from ..tables.names import Names
 from ..tables.reader import Table, TableOptions, read_table
 from ..tables.shared import read_shared
-from ..tables.unused import unused_columns, warn
+from ..tables.unused import unused_columns
 from ..tomlfile import read_bytes
 from .dcc import dcc_table, is_xml
 from .model import Certificate, CertificatePoint, range_name, same_name
@@ -44,10 +45,30 @@ def load_certificate(
     `standard` chooses the rows, by name or serial, where the table holds several standards.
     """
     path, options = Path(path), options or TableOptions()
-    if is_xml(content := read_bytes(path, LARGEST_TABLE)):
-        table = _rows_of(dcc_table(path, content, options), standard)
-    else:
-        table = _rows_of(read_table(path, ["frequency", "value"], options, NAMES), standard)
+    with warnings_held() as warnings:
+        if is_xml(content := read_bytes(path, LARGEST_TABLE)):
+            table = dcc_table(path, content, options)
+        else:
+            table = read_table(path, ["frequency", "value"], options, NAMES)
+        certificate = _certificate(_measured(_rows_of(table, standard)))
+    for warning in warnings:
+        warn(warning)
+    return certificate.model_copy(
+        update={"warnings": [each.replace(str(path), path.name) for each in warnings]}
+    )
+
+
+def _measured(table: Table) -> Table:
+    """Less the points at the end that were only planned."""
+    figures = [table.text(name, default="") for name in ("value", "u", "U")]
+    filled = np.flatnonzero([not all(map(is_absent, cells)) for cells in zip(*figures, strict=True)])
+    if not filled.size or (end := int(filled[-1]) + 1) == len(table):
+        return table
+    warn(table.problem(end, None, "from here on the rows have no value, and are left out"))
+    return table.take(np.arange(len(table)) < end)
+
+
+def _certificate(table: Table) -> Certificate:
     unit = table.unit("value")
     try:
         if not unit:
@@ -98,7 +119,7 @@ def _rows_of(table: Table, standard: str) -> Table:
                     f'keep one, or have a column "standard" say "{standard or "its name"}" on its rows'
                 )
                 raise table.error(None, key, cause)
-            return _rows_of(table.take(own.any(axis=0)), standard)
+            return _rows_of(table.take(np.asarray(own.any(axis=0))), standard)
     named = next(filter(None, columns["standard"]), "")
     if standard and named and not any(same_name(standard, each) for each in (named, *columns["serial"])):
         warn(table.problem(None, "standard", f'this says "{named}", and is used for "{standard}"'))
@@ -117,9 +138,10 @@ def _levels(table: Table, quantity: str) -> tuple[str | None, list[float | None]
 
 
 def _ranges(table: Table) -> list[str | None]:
-    if not any(table.text("range", default="")):
+    if all(map(is_absent, table.text("range", default=""))):
         return [None] * len(table)
     unit, texts = table.unit_in_header("range"), table.text("range")
+    table.refuse(np.array([is_absent(text) or text[0] == "#" for text in texts]), "range", "name the range")
     if all(re.fullmatch(r"[0-9.,]+ ?(?:[kmµμu]?[VA])?", text) for text in texts):
         pairs = zip(table.written("range").tolist(), table.units("range"), strict=True)
         return [range_name(f"{number:.12g} {own}") for number, own in pairs]

@@ -3,14 +3,13 @@
 import codecs
 import csv
 import io
-import logging
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..tomlfile import read_bytes
 from .options import TableOptions, setting
 from .workbook import Row, read_sheets
@@ -67,12 +66,14 @@ def _decode(path: Path, content: bytes, stated: str | None) -> str:
             problem = error
         else:
             if disputed := _DISPUTED.search(content, getattr(problem, "start", 0)):
-                logging.getLogger("nullpoint").warning(
-                    'warning: %s, line %d: not UTF-8, so read as Western European, with "%s"; if wrong, %s',
-                    path,
-                    content.count(b"\n", 0, disputed.start()) + 1,
+                line = content.count(b"\n", 0, disputed.start()) + 1
+                letter, mend = (
                     disputed[0].decode("cp1252", "replace"),
                     setting("encoding", "cp1250", "cp1251"),
+                )
+                warn(
+                    f'{path}, line {line}: not UTF-8, so read as Western European, with "{letter}"; '
+                    f"if wrong, {mend}"
                 )
             return text
     line = content.count(b"\n", 0, getattr(problem, "start", 0)) + 1

@@ -104,6 +104,10 @@ def _first_numbers(top: list[Row]) -> tuple[int, frozenset[int]]:
     return 0, usual
 
 
+def _by_position(wanted: Wanted) -> bool:
+    return all(isinstance(entry, str) and _POSITION.fullmatch(entry) for entry in wanted)
+
+
 def _by_shape(
     path: Path, tops: list[tuple[Layout, list[Row]]], wanted: Wanted, options: TableOptions
 ) -> _Candidate | None:
@@ -129,6 +133,13 @@ def _by_shape(
         if names[0][:1] in ("#", "%", ";", "!") and names[0] != "#":
             continue  # a comment
         if len(names) > max(usual) and sum(map(bool, names)) >= len(usual):
+            if (
+                wanted
+                and _by_position(wanted)
+                and any(re.search("[.,]", names[at]) for at in _numerals(names))
+            ):
+                cause = "this is neither a header nor a row of numbers; mend it, or"
+                raise InputError(f"{path}, line {above}: {cause} {setting('ignore_lines', str(above))}")
             return _Candidate(layout, above, names, _missing(names, wanted, None))
         if pairs and not options.delimiter:  # one name above numbers with a decimal comma
             return _Candidate(tops[0][0], above, names, _missing(names, wanted, None))
@@ -151,7 +162,7 @@ def _by_shape(
 def _find_header(path: Path, wanted: Wanted, others: Names | None, options: TableOptions) -> _Candidate:
     tops = [(layout, _top(layout, options)) for layout in layouts(path, options)]
     found = [each for layout, top in tops if (each := _candidate(layout, top, wanted, others))]
-    named = any(isinstance(entry, tuple) or not _POSITION.fullmatch(entry) for entry in wanted)
+    named = not _by_position(wanted)
     if not named or all(each.missing for each in found):
         shaped = _by_shape(path, tops, wanted, options)
         if shaped and shaped.invented and shaped.missing:
@@ -194,9 +205,9 @@ def _strip(column: Sequence[str], workbook: bool) -> Sequence[str]:
     return [cell.strip() for cell in column] if re.search(r"\s", joined) else column
 
 
-def _rows(header: _Candidate, width: int, options: TableOptions) -> list[Row]:
+def _rows(header: _Candidate, width: int) -> list[Row]:
     """What stands under the header, at least as wide as it, less comments and empty rows."""
-    names, ignored = header.cells, options.ignored_lines
+    names = header.cells
     rows: list[Row] = []
     for line, cells in header.layout.rows():
         if line <= header.line or not any(cell.strip(FILLER) for cell in cells):
@@ -207,8 +218,7 @@ def _rows(header: _Candidate, width: int, options: TableOptions) -> list[Row]:
             continue  # a comment
         if first == names[0] and [tidy(cell) for cell in cells[:width]] == names[:width]:
             continue  # the header again, where a logger restarted
-        if not (ignored and any(line in lines for lines in ignored)):
-            rows.append((line, cells if len(cells) >= width else cells + [""] * (width - len(cells))))
+        rows.append((line, cells if len(cells) >= width else cells + [""] * (width - len(cells))))
     return rows
 
 
@@ -243,8 +253,14 @@ def read_grid(path: Path, wanted: Wanted, others: Names | None, options: TableOp
     keys = column_keys(headers, others)
     asked = {column_key(name) for entry in wanted for name in ([entry] if isinstance(entry, str) else entry)}
     chosen = [at for at, own in enumerate(keys) if own & asked]
-    rows = _rows(header, width, options)
+    rows, ignored = _rows(header, width), list[Row]()
+    if spans := options.ignored_lines:
+        ignored = [row for row in rows if any(row[0] in span for span in spans)]
+        rows = [row for row in rows if not any(row[0] in span for span in spans)]
     kinds = Kinds.of(headers, rows)
+    # One [tables] serves several files, and a line that was meant in one may be a result in another.
+    if whole := [line for line, cells in ignored if all(FIGURE.match(cells[at]) for at in kinds.figures)]:
+        warn(f"{place(whole[0])}: this looks like a row of data, and ignore_lines leaves it out")
     headers, count, wordy = further_headers(
         headers, rows, kinds, lambda n, why: InputError(f"{place(n)}: {why}")
     )

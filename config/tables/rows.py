@@ -139,25 +139,29 @@ def without_markers(rows: list[Row], kinds: Kinds, width: int) -> tuple[list[Row
     return [row for row in rows if row[0] not in lines] if lines else rows, markers
 
 
+def _is_void(cell: str) -> bool:
+    """What a formula makes of empty cells."""
+    return bool(_FAILED.fullmatch(cell.strip())) or (isinstance(cell, Formula) and cell == "0")
+
+
 def without_tail(rows: list[Row], kinds: Kinds, needed: Sequence[int]) -> list[Row]:
     """Less the rows at the end that hold nothing in the `needed` columns, or only a template's formulas.
 
-    In a row that is planned and not yet measured, a formula that failed is emptied.
+    In a row that is planned and not yet measured, a formula that failed or gave 0 is emptied.
     """
-    typed = [at for at in kinds.figures if _says(rows[0][1][at]) and not isinstance(rows[0][1][at], Formula)]
+    dated = [at for at in kinds.times if _says(rows[0][1][at])]
     kept: list[Row] = []
     end = len(rows)
     while end > 1:
         line, cells = rows[end - 1]
-        lacking = [at for at in typed if not cells[at].strip()]
-        if not lacking and (not needed or any(cells[at].strip() for at in needed)):
+        typed = any(_says(cell) and not isinstance(cell, Formula) for cell in cells)
+        if not typed or any(not cells[at].strip() for at in dated):
+            emptied = ["" if _is_void(cell) else cell for cell in cells]
+        elif not needed or any(_says(cells[at]) for at in needed):
             break
+        else:
+            emptied = [""] * len(cells)
         end -= 1
-        unmeasured = lacking == typed or any(at in kinds.times for at in lacking)
-        cells = [
-            "" if _FAILED.fullmatch(cell.strip()) or (unmeasured and isinstance(cell, Formula)) else cell
-            for cell in cells
-        ]
-        if any(_says(cells[at]) for at in needed or range(len(cells))):
-            kept.append((line, cells))
+        if any(_says(emptied[at]) for at in needed or range(len(cells))):
+            kept.append((line, emptied))
     return rows[:end] + kept[::-1]

@@ -4,11 +4,9 @@ import re
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from .cells import Header, column_key
 from .reader import Table
-
-__all__ = ["unused_columns", "warn"]
 
 # Words that say that the other columns are not to be taken as they stand.
 _TELLING = re.compile(

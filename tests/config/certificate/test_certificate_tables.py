@@ -93,6 +93,12 @@ def test_a_recipe_names_the_range_and_outranks_the_station(load, tmp_path):
     assert load_recipe(tmp_path / "r.toml").certificates["REF"].of(None, "2 V").at(1e3, 2.0).value == -1e-6
 
 
+def test_planned_points_are_left_out_and_the_certificate_keeps_the_warning(load):
+    certificate = load(PLAIN.format("", "") + "1 MHz,,,2\n")
+    assert len(certificate.points) == 1
+    assert certificate.warnings == ["c.csv, line 3: from here on the rows have no value, and are left out"]
+
+
 def test_a_repeated_point_names_the_column_that_tells_it_apart(load):
     with pytest.raises(InputError, match=r'another "setting".*head it "range"'):
         load(RANGES.replace("range (V)", "setting"))

@@ -127,6 +127,24 @@ def test_ranges_and_items(load):
         load(text, "REF")
 
 
+def test_results_that_name_their_item_only_in_the_title(load):
+    """As earlier releases export them."""
+    items, deviation = named("item", "C10") + named("item", "C10 B"), r"\micro\farad\farad\tothe{-1}"
+    rows = [
+        ("C10", "Capacitance, relative to nominal"),
+        ("C10 B", "Capacitance"),
+        ("C10 : C10 B", "Ratio of both"),
+    ]
+    results = [
+        result(quantity(name, n, deviation, 1), AT_1_KHZ, f"DRAFT {title}, 100 V, 1 kHz")
+        for n, (title, name) in enumerate(rows, 1)
+    ]
+    assert [load(dcc("".join(results), items), name).at(1e3).value for name in ("C10", "C10 B")] == [
+        1e-6,
+        2e-6,
+    ]
+
+
 def test_a_capacitance_deviates_from_its_nominal_and_its_loss_is_no_deviation(load):
     data = quantity("Nominal value", 10, r"\pico\farad") + quantity(
         "Capacitance", 10.00002, r"\pico\farad", 1e-6

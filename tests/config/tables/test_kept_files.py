@@ -1,6 +1,7 @@
 """Tables with more in them than a header and its rows, or with less."""
 
 import io
+import re
 import zipfile
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -206,15 +207,28 @@ def workbook(path, rows, edit):
 
 
 def test_a_templates_formulas_are_no_readings(tmp_path):
-    rows = [["raw", "value"], [1, "=A2*7"], [1, "=A3*7"], [None, "=A4*7"], [9, "=AVERAGE(B2:B4)"]]
-    path = workbook(
-        tmp_path / "a.xlsx",
-        rows,
-        lambda text: (
-            text.replace("<v />", "<v>7</v>").replace("<v></v>", "<v>7</v>").replace("<v/>", "<v>7</v>")
-        ),
-    )
-    assert read_table(path, ["value"]).numbers("value").tolist() == [7, 7]
+    def saved(text):
+        return re.sub(
+            r"([0-9]\)?)</f><v ?(/>|></v>)", lambda found: f"{found[1]}</f><v>{found[1][0]}</v>", text
+        )
+
+    rows = [["raw", "value"], [1, "=A2*7"], [None, "=A2*8"], [None, "=A4*0"], [9, "=AVERAGE(B2:B4)"]]
+    assert read_table(workbook(tmp_path / "a.xlsx", rows, saved), ["value"]).numbers("value").tolist() == [
+        7,
+        8,
+    ]
+
+
+def test_a_failed_formula_in_a_real_row_is_no_empty_cell(read):
+    with pytest.raises(InputError, match="#REF!"):
+        read(["name,u,half_width,c", "A,1,,2", "B,,1,#REF!"], ["name"]).numbers("c", default=1)
+
+
+def test_a_row_is_not_lost_to_a_setting_or_a_bad_cell_in_silence(read, caplog):
+    with pytest.raises(InputError, match="line 1: this is neither"):
+        read(["0.5,OVLD", "1.0,2", "1.5,3"], ["#2"])
+    assert len(read(["date,value,t", *LOG], ignore_lines="2-3")) == 1
+    assert "line 2: this looks like a row of data" in caplog.text
 
 
 def test_formatted_empty_rows_are_passed_over_and_hide_nothing(tmp_path):
