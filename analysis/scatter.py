@@ -44,7 +44,7 @@ def _serial(result: Result) -> tuple[Serial, float] | None:
     found = serial_correlation(values)
     # Determinations that share a step are correlated by design, and u_a is larger than s/√n by as much.
     allowed = min(max(((result.u_a / s) ** 2 * len(values) - 1) / 2, 0.0), 1.0)
-    return found._replace(expected=found.expected + allowed), s
+    return replace(found, expected=found.expected + allowed), s
 
 
 def serial_warnings(results: Sequence[Result]) -> Iterator[str]:

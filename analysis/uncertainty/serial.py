@@ -1,7 +1,7 @@
 """Whether successive readings are correlated, which makes s/√n too small."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 ONE_SIDED = 1.645  # standard deviations that chance passes once in 20 times
 
 
-class Serial(NamedTuple):
+@dataclass(frozen=True)
+class Serial:
     r: float  # the lag-1 autocorrelation
     count: int
     expected: float  # of r, for independent readings
