@@ -29,7 +29,7 @@ def evaluate(
     record = _with_recipe(record, recipe)
     ledger = Ledger(record.events)
     recipe = replace(recipe, excluded={**ledger.excluded, **recipe.excluded})
-    warnings = [*record.warnings, *ledger.warnings()]
+    warnings = [*record.warnings, *ledger.warnings(record.status)]
     shares: dict[Method, list[int]] = {}
     for index, measure in enumerate(record.setup.campaign.measure):
         if module := module_of(__package__ or "", "method", measure.sequence):
@@ -55,7 +55,8 @@ def evaluate(
         *_room_warnings(record, results),
     ]
     results = [with_between_days(result, recipe.between_days) for result in results]
-    return Evaluation(record.status, record.simulated, results, list(dict.fromkeys(warnings)), findings)
+    status, points = ledger.status(record.status), ledger.to_json(record.status)
+    return Evaluation(status, record.simulated, results, list(dict.fromkeys(warnings)), findings, points)
 
 
 def _with_recipe(record: Record, recipe: Recipe) -> Record:

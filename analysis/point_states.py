@@ -1,15 +1,21 @@
-"""A run's points, each done, failed or to come, as its events tell it. The runner keeps the same ledger."""
+"""Where a run stands, as its events tell it: each point's state, and what holds the run up.
+
+The runner keeps the same ledger as it goes.
+"""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
+from typing import Any
 
 from ..config.errors import InputError, suggest
 from .records import Event
 
-LISTED, CHANGED = "point-list", "point-state"  # the kinds of event
+LISTED, CHANGED, HELD = "point-list", "point-state", "run-state"  # the kinds of event
 TO_COME, IN_HAND, DONE, FAILED, SKIPPED = "to come", "in hand", "done", "failed", "skipped"
+# What may hold a run up: the operator, an instrument that is away, or a pause. The first of them is shown.
+HOLDS = WAITING, AWAY, PAUSED = "waiting", "away", "paused"
 
 
 @dataclass
@@ -24,10 +30,6 @@ class PointState:
     determinations: list[int] = field(default_factory=list[int], repr=False)
     steps: list[range] = field(default_factory=list[range], repr=False)
 
-    def to_json(self) -> dict[str, object]:
-        names = {"number": self.number, "measure": self.measure, "name": self.name}
-        return names | {"state": self.state, "cause": self.cause or None}
-
 
 class Ledger:
     """A try at a point that failed, was skipped or is done again is set aside: kept, but never used."""
@@ -35,12 +37,15 @@ class Ledger:
     def __init__(self, events: Iterable[Event] = ()) -> None:
         self.points: dict[int, PointState] = {}
         self.in_hand: PointState | None = None
+        self.hold: Mapping[str, Any] = {}  # its "state" and "text", and any "prompt"
+        self._failure = ""  # why the run ended
         self.finished: set[int] = set()  # measures with nothing left to do
         self.unowned: set[int] = set()  # measures begun by a release that knew no points
         self.excluded: dict[int, str] = {}  # the reason, by determination
         self.unused_steps: list[range] = []
         self._unused_notes: set[tuple[int, str, int]] = set()
         self._counts: Counter[tuple[int, str]] = Counter()
+        self._names: Counter[str] = Counter()
         self._began = 0  # the first step of the point in hand
         for event in events:
             self.add(event)
@@ -51,6 +56,7 @@ class Ledger:
         if event.kind == LISTED:
             listed = [(index, name) for index, names in enumerate(event.data["names"]) for name in names]
             self.points = {n: PointState(n, *each) for n, each in enumerate(listed, 1)}
+            self._names = Counter(name for _, name in listed)
             self.unowned = {index for index, kind in self._counts if kind == "determination"}
             for index in self.finished:
                 self._finish(index)
@@ -58,7 +64,10 @@ class Ledger:
             self._change(event)
         elif event.kind == "finished":
             self._finish(event.measure)
+        elif event.kind == HELD:
+            self.hold = event.data if event.data["state"] in HOLDS else {}
         elif event.kind in ("ended", "resumed"):
+            self.hold, self._failure = {}, event.data["text"] if event.data.get("status") == "failed" else ""
             if point := self._put_down(event):
                 point.state = TO_COME
         elif point := self.in_hand:
@@ -111,8 +120,7 @@ class Ledger:
 
     def title(self, point: PointState) -> str:
         """Its name, and its measure if another has a point of that name."""
-        alike = any(each.name == point.name and each is not point for each in self.points.values())
-        return f"{point.name} (measure {point.measure + 1})" if alike else point.name
+        return f"{point.name} (measure {point.measure + 1})" if self._names[point.name] > 1 else point.name
 
     def named(self, text: str) -> PointState:
         """By its number, its name, or the end of its name, as "1 kHz" for "SJTC-7 at 1 kHz"."""
@@ -126,13 +134,39 @@ class Ledger:
             raise InputError(f'no point is called "{text}"; {suggest(text, {each.name for each in points})}')
         return found[0]
 
-    def warnings(self) -> list[str]:
-        verbs = {FAILED: "failed", SKIPPED: "was skipped"}
+    def status(self, stored: str) -> str:
+        """A record's status, or what holds it up if it is running."""
+        return self.hold["state"] if stored == "running" and self.hold else stored
+
+    def to_json(self, status: str) -> list[dict[str, object]]:
+        """A killed run has nothing in hand."""
         return [
-            f"the point {self.title(point)} {verbs[point.state]}: {point.cause}"
+            {
+                "number": point.number,
+                "measure": point.measure,
+                "name": point.name,
+                "state": TO_COME if point.state == IN_HAND and status != "running" else point.state,
+                "cause": point.cause or None,
+            }
+            for point in self.points.values()
+        ]
+
+    def warnings(self, status: str) -> list[str]:
+        verbs, texts = {FAILED: "failed:", SKIPPED: "was skipped"}, list[str]()
+        if status == "running" and self.hold:
+            texts.append(hold_text(self.hold))
+        if self._failure and not any(point.cause in self._failure for point in self.having(FAILED)):
+            texts.append(f"the run failed: {self._failure}")
+        return texts + [
+            f"the point {self.title(point)} {verbs[point.state]} {point.cause}"
             for point in self.points.values()
             if point.state in verbs
         ]
+
+
+def hold_text(hold: Mapping[str, Any]) -> str:
+    lead = {WAITING: "waiting for the operator: ", AWAY: "waiting for an instrument: ", PAUSED: "paused "}
+    return f"{lead[hold['state']]}{hold['text']}"
 
 
 def _folded(text: str) -> str:

@@ -114,6 +114,7 @@ class Evaluation:
     results: Sequence[Result]
     warnings: Sequence[str] = ()
     findings: Sequence[Findings] = ()
+    points: Sequence[Mapping[str, object]] = ()  # each with its "name", "state" and "cause"
 
     def to_json(self) -> dict[str, object]:
         return {
@@ -121,6 +122,7 @@ class Evaluation:
             "simulated": self.simulated,
             "results": [result.to_json() for result in self.results],
             "warnings": list(self.warnings),
+            "points": list(self.points),
         }
 
     def to_pandas(self) -> Any:

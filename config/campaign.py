@@ -62,5 +62,13 @@ class Campaign(Model):
     tables: TableOptions | None = None  # how to read budgets whose form is ambiguous
     room: RoomSettings = Field(default_factory=RoomSettings)
     retries: Annotated[int, Field(ge=0, le=100)] = 5  # of one determination, after faults
+    longest_outage: Annotated[Seconds, Field(ge=0, le=30 * 86400)] | None = None
     notify: Annotated[list[str], Field(min_length=1)] | None = None  # a program and its arguments
     measure: list[SerializeAsAny[Measure]] = Field(default_factory=list[Measure])
+
+    @property
+    def outage_limit(self) -> float:
+        """Seconds for which an instrument is waited for. `retries`, given alone, is the whole limit."""
+        if self.longest_outage is not None:
+            return self.longest_outage
+        return 0.0 if "retries" in self.model_fields_set else 12 * 3600.0

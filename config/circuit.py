@@ -7,6 +7,9 @@ from typing import NamedTuple
 from .quantities import format_quantity
 from .standards import Standard
 
+# Above these a voltage is hazardous to touch.
+HAZARDOUS_AC, HAZARDOUS_DC = 33.0, 70.0  # V rms, V
+
 
 class Output(NamedTuple):
     """A level at one frequency: rms for ac, and signed for dc, whose frequency is 0."""
@@ -69,6 +72,21 @@ class Circuit:
             for load in self.loads
         )
         return f"Connect {loads} to {self.amplifier or self.switch or self.feeds[0].source}."
+
+    def hazard(self, standards: Mapping[str, Standard]) -> str:
+        """A sentence for whoever may touch the wiring, or nothing if its voltages are low."""
+        highest = {"rms": 0.0, "dc": 0.0}
+        for output in (output for feed in self.feeds for output in feed.outputs):
+            # Before a step-down transformer the voltage is higher than at the standards.
+            factor = max(1.0, 1 / self.gain) if output.unit == "V" else self.resistance("A", standards)
+            kind = "rms" if output.frequency else "dc"
+            highest[kind] = max(highest[kind], abs(output.amplitude) * factor)
+        volts = [
+            f"{format_quantity(highest[kind], 'V', 4)} {kind}"
+            for kind, limit in (("rms", HAZARDOUS_AC), ("dc", HAZARDOUS_DC))
+            if highest[kind] > limit
+        ]
+        return f"HAZARDOUS VOLTAGE: this circuit carries up to {' and '.join(volts)}." if volts else ""
 
     def resistance(self, unit: str, standards: Mapping[str, Standard]) -> float:
         """Of all the loads together, as a source of `unit` sees them; infinite for capacitors."""

@@ -166,6 +166,8 @@ class Bench:
 
     def attend(self, about: Mapping[str, object]) -> float | None:
         """Stand in for the operator. {"do": "connect", "circuit": n} rewires; the rest is the physics'."""
+        if about.get("do") == "agree":  # to switch on again
+            return None
         if about.get("do") != "connect":
             return self.physics.attend(about)
         circuit = self.circuits[int(str(about["circuit"]))]

@@ -25,7 +25,7 @@ ORDER = {
         "running",
         "reanalysis safety",
         "planning storage",
-        "connections",
+        "connections control",
         "clock terminal",
     ],
     "analysis": [

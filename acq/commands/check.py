@@ -25,7 +25,7 @@ def command(
             warn(f"the certificate of {name} was due on {standard.due}")
     if not as_json:
         print_blocks(
-            [outline(plan, sim), *(Paragraph(circuit.describe()) for circuit in plan.setup.circuits())]
+            [outline(plan, sim), *(Paragraph(plan.wiring(circuit)) for circuit in plan.setup.circuits())]
         )
     simulation = Simulation(plan, None) if sim else None
     with connected(plan, simulation, "nullpoint check", sys.stderr if trace else None) as connections:
@@ -34,9 +34,12 @@ def command(
     if plan.logger and plan.logger not in connections.identities:
         warn(f"{plan.logger} does not answer, so the room would not be logged")
     if as_json:
+        for hazard in plan.hazards():
+            warn(hazard)
         instruments = [dict(zip(table.header, row, strict=True)) for row in table.rows]
         print_json(
             {"simulated": sim or station.simulated, "duration": plan.duration(), "instruments": instruments}
+            | {"hazards": plan.hazards()}
         )
     else:
         print_blocks([table, Paragraph("\nReady to run. Nothing was energised.")])

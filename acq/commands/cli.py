@@ -12,8 +12,8 @@ from ..terminal import say
 
 # Each names a module of this folder, which offers a function `command` or a Typer group `app`.
 _COMMANDS = [
-    "demo", "init", "check", "run", "resume", "safe", "watch", "analyze", "verify", "budget", "drift",
-    "compare", "ladder", "import", "export", "drivers", "sim", "schema",
+    "demo", "init", "check", "run", "resume", "control", "safe", "watch", "analyze", "verify", "budget",
+    "drift", "compare", "ladder", "import", "export", "drivers", "sim", "schema",
 ]  # fmt: skip
 
 
@@ -42,7 +42,7 @@ def _application(arguments: list[str]) -> typer.Typer:
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:
-            app.command(name)(module.command)
+            app.command(name, context_settings=getattr(module, "CONTEXT", None))(module.command)
     return app
 
 

@@ -14,8 +14,15 @@ def command(
     archive: Annotated[Path, typer.Argument(metavar="FILE.h5", help="The archive of an unfinished run.")],
     yes: Yes = False,
     station: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Take addresses and plug-ins from this station.")
+        Path | None, typer.Option(metavar="FILE", help="Today's station, if it is not where it was.")
     ] = None,
+    skip: Annotated[
+        list[str] | None, typer.Option(metavar="POINT", help="Leave out this point. May be repeated.")
+    ] = None,
+    skip_failed: Annotated[
+        bool,
+        typer.Option("--skip-failed", help="Leave out the points that failed, and do not try them again."),
+    ] = False,
     report: Report = None,
     watch: Watch = False,
     trace: Trace = False,
@@ -37,5 +44,7 @@ def command(
             plan, connections, circuit, bool(plan.simulators), yes
         ),
         opened=lambda: open_page(archive, watch),
+        skip=skip or (),
+        skip_failed=skip_failed,
     )
     conclude(outcome, archive, plan, as_json, report)

@@ -11,9 +11,11 @@ from ...analysis.documents.document import Facts, Table
 from ...analysis.documents.rounding import format_uncertainty, format_value
 from ...analysis.results import Result
 from ...config.errors import InputError, NullpointError
+from ...config.quantities import Level
 from ..connections import Connections
 from ..planning.plan import Plan
 from ..running.logbook import Listener
+from ..running.points import PointsFailed
 from ..running.runner import Outcome
 from ..safety.safe_state import unconfirmable
 from ..terminal import duration_text, plain, print_blocks, print_json, say, warn
@@ -34,6 +36,10 @@ class Console(Listener):
     def warn(self, text: str) -> None:
         self.pause()
         warn(text)
+
+    def tell(self, text: str) -> None:
+        self.pause()
+        say(text)
 
     def progress(self, text: str, time_left: float, result: Result | None) -> None:
         if time.monotonic() < self._next:
@@ -85,10 +91,18 @@ def outline(plan: Plan, simulated: bool) -> Facts:
         ("Station", setup.station.name + " (SIMULATED)" * (simulated or setup.station.simulated)),
         ("Duration", f"about {duration_text(plan.duration())}" if plan.duration() else "not estimated"),
     ]
+    levels = [
+        level for each in setup.campaign.measure if isinstance(level := getattr(each, "level", None), Level)
+    ]
+    if levels:
+        pairs.append(("Level", ", ".join(dict.fromkeys(map(str, levels)))))
     pairs += [
         (name, f"up to {part:.0%} of its {setup.station.standards[name].rated}")
         for name, part in highest.items()
     ]
+    rule = "After STBY, LOCAL or an outage, the run waits for a person before it switches on again."
+    if hazards := plan.hazards():
+        pairs.append(("Hazard", " ".join([*hazards, rule])))
     return Facts(pairs)
 
 
@@ -96,7 +110,7 @@ def confirm(plan: Plan, connections: Connections, circuit: int, simulated: bool,
     """Raises unless a person agrees, or has said so with --yes."""
     say("\n".join(f"{name}: {value}" for name, value in outline(plan, simulated).pairs))
     if circuits := plan.setup.circuits():
-        say(unconfirmable(connections.drivers.values()) + circuits[circuit].describe())
+        say(unconfirmable(connections.drivers.values()) + plan.wiring(circuits[circuit]))
     if yes or simulated:
         return
     say("\n".join("  ".join(row) for row in instruments_table(plan, connections).rows))
@@ -118,6 +132,13 @@ def conclude(outcome: Outcome, archive: Path, plan: Plan, as_json: bool, report:
 
     for name in outcome.safety.unconfirmed:
         say(f"{name} is unconfirmed: it cannot be asked whether it is off")
+    asked_for, archive = archive, outcome.moved_to or archive
+    if outcome.lost:
+        raise NullpointError(
+            f"{outcome.message}\n{archive} has vanished, and no reading could be kept elsewhere"
+        )
+    if report and outcome.moved_to and not report.parent.is_dir():
+        report = archive.with_suffix(report.suffix)
     try:
         record = load_record(archive)
         evaluation = evaluate(record, methods=plan.plugins.methods())
@@ -138,8 +159,12 @@ def conclude(outcome: Outcome, archive: Path, plan: Plan, as_json: bool, report:
         live = ", ".join(outcome.safety.failed)
         safe = f"{live} is NOT CONFIRMED OFF. " if live else "The bench is safe. "
         mend = f'{safe}Every reading is kept. To go on: nullpoint resume "{archive}"'
+        if isinstance(outcome.error, PointsFailed):
+            mend += ". That tries them again; with --skip-failed it leaves them out"
         raise NullpointError(f"{outcome.message}\n{mend}") from outcome.error
     if outcome.safety.failed:
         raise NullpointError(
             f"the run is complete, but {', '.join(outcome.safety.failed)} is NOT CONFIRMED OFF"
         )
+    if outcome.moved_to:
+        raise NullpointError(f"the run is complete, but {asked_for} has vanished: the archive is {archive}")

@@ -9,6 +9,7 @@ from ...analysis.uncertainty.budget import budget_terms
 from ...config.budget.files import Budget, load_budget
 from ...config.campaign import Campaign
 from ...config.certificate import Certificate
+from ...config.circuit import Circuit
 from ...config.errors import InputError
 from ...config.measure import Measure, Names
 from ...config.setup import Setup
@@ -41,6 +42,17 @@ class Plan:
 
     def duration(self, first: int = 0) -> float:
         return sum(measure.duration() for measure in self.setup.campaign.measure[first:])
+
+    def hazards(self, wiring: Circuit | None = None) -> list[str]:
+        """Of the whole campaign, or of one wiring at each level that a measure gives it."""
+        station = self.setup.station
+        circuits = (each for measure in self.setup.campaign.measure for each in measure.circuits(station))
+        texts = (each.hazard(station.standards) for each in circuits if wiring in (None, each))
+        return list(dict.fromkeys(filter(None, texts)))
+
+    def wiring(self, circuit: Circuit) -> str:
+        """The instruction for whoever wires it."""
+        return " ".join([circuit.describe(), *self.hazards(circuit)])
 
 
 def load_plan(path: Path, sim: bool = False, stored: Mapping[str, bytes] | None = None) -> Plan:

@@ -1,7 +1,7 @@
 """Around a run: locks and links, identities, the journal, the guard, and the word that it has ended."""
 
 from collections.abc import Callable, Generator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, TextIO
@@ -12,17 +12,20 @@ from ...config.tomlfile import TomlFile
 from ...drivers.base import Clock, Link
 from ...drivers.links.recording import TracedLink
 from ..clock import RealClock
-from ..connections import Connections, real_links
+from ..connections import Connections, Connector, real_links
+from ..control.halt import Halt
 from ..planning.plan import Plan
 from ..safety.guard import Guard
-from ..safety.interrupts import Interrupts
+from ..safety.lifeline import Lifeline, TiedClock, TiedLink
 from ..safety.locks import hold
-from ..safety.notify import Notice
+from ..safety.notify import Herald, Notice
 from ..safety.safe_state import make_safe
 from ..safety.windows import undisturbed
 from ..storage.journal import Journal
 from .logbook import Listener, Logbook
-from .runner import Outcome, run
+from .prompts import PromptLink, Prompts, takes_prompts
+from .refuge import Refuge
+from .runner import Opening, Outcome, run
 
 
 class StandIn(Protocol):
@@ -44,24 +47,40 @@ class StandIn(Protocol):
     def link(self, name: str) -> Link: ...
 
 
+class RunConnections(Connections):
+    """With what lets another process halt the run, or answer its prompts."""
+
+    def __init__(
+        self, plan: Plan, connect: Connector, clock: Clock, halt: Halt | None, trace: TextIO | None
+    ) -> None:
+        """Only a real bench has a `halt`."""
+        self.lifeline, self.prompts, station = Lifeline(halt), Prompts(), plan.setup.station
+
+        def link(name: str) -> Link:
+            found = connect(name)
+            if halt:
+                found = TiedLink(found, self.lifeline, station.instruments[name].timeout)
+            if takes_prompts(plan.drivers[name]):
+                found = PromptLink(found, self.prompts, real=bool(halt))
+            return TracedLink(found, name, trace, clock) if trace else found
+
+        super().__init__(station, plan.drivers, link, TiedClock(clock, self.lifeline) if halt else clock)
+
+
 @contextmanager
 def connected(
     plan: Plan, simulation: StandIn | None, holder: str, trace: TextIO | None = None
-) -> Generator[Connections]:
+) -> Generator[RunConnections]:
     """A simulation neither opens nor locks a real link."""
-    station = plan.setup.station
-    with ExitStack() as stack:
-        if simulation:
-            clock, connect = simulation.clock, simulation.link
-        else:
-            stack.enter_context(hold(station, plan.drivers, holder))
-            clock, (connect, close) = RealClock(), real_links(station, plan.drivers)
-            stack.callback(close)
-
-        def link(name: str) -> Link:
-            return TracedLink(connect(name), name, trace, clock) if trace else connect(name)
-
-        yield Connections(station, plan.drivers, link, clock)
+    if simulation:
+        yield RunConnections(plan, simulation.link, simulation.clock, None, trace)
+        return
+    with hold(plan.setup.station, plan.drivers, holder) as halt:
+        connect, close = real_links(plan.setup.station, plan.drivers)
+        try:
+            yield RunConnections(plan, connect, RealClock(), halt, trace)
+        finally:
+            close()
 
 
 def identify(plan: Plan, connections: Connections) -> None:
@@ -114,43 +133,58 @@ def start(
         simulated = bool(simulation) or plan.setup.station.simulated
         journal = Journal.create(archive, plan.setup, files, simulated=simulated, meta=meta)
         notice = Notice.of(plan, archive, simulated)
-        return conduct(plan, connections, journal, simulation is None, listener, notice, opened)
+        return conduct(plan, connections, journal, listener, notice, opened)
 
 
 def conduct(
     plan: Plan,
-    connections: Connections,
+    connections: RunConnections,
     journal: Journal,
-    real: bool,
     listener: Listener | None,
     notice: Notice,
     opened: Callable[[], None],
+    opening: Opening = Opening(),  # noqa: B008 - it cannot be changed
 ) -> tuple[Outcome, Record | None]:
-    """Run, and close the journal. `real` is a bench that outlives this process, and so needs a guard."""
-    listener, interrupts = listener or Listener(), Interrupts()
+    """Run, and close the journal. A real bench outlives this process, and so is given a guard."""
+    listener, lifeline, guard = listener or Listener(), connections.lifeline, None
     with ExitStack() as stack:
         stack.callback(journal.close)
-        stack.enter_context(interrupts.handled())
-        log = Logbook(journal, connections.clock, interrupts, listener)
-        opened()
-        if real:
+        stack.enter_context(lifeline.interrupts.handled())
+        log = Logbook(journal, connections.clock, lifeline.interrupts, listener)
+        log.lifeline, log.herald = lifeline, Herald(notice, listener.warn)
+        stack.callback(log.herald.finish)
+        if halt := lifeline.halt:
+            journal.set_meta("halt", halt.token)
             stack.enter_context(undisturbed())
-            guard = Guard(plan.setup.station, plan.drivers, plan.plugins.files, notice)
-            outcome = run(plan, connections, log, guard.ensure)
+            guard = Guard(plan.setup.station, plan.drivers, plan.plugins.files, notice, halt)
+        refuge = Refuge(log, guard.redirect if guard else lambda _: None)
+        opened()
+
+        def between() -> None:
+            refuge.seek()
+            if guard:
+                guard.ensure()
+
+        with lifeline.held(guard):
+            outcome = run(plan, connections, log, between, connections.prompts, opening)
+        if guard:
+            for driver in connections.drivers.values():
+                with suppress(Exception):  # `safe --force` may be waiting for the port
+                    driver.link.close()
             guard.dismiss()
-        else:
-            outcome = run(plan, connections, log)
         listener.pause()
         if alarm := outcome.safety.alarm():
             listener.alarm(alarm)
         record = None if notice.archive else replace(journal.record(), status=outcome.status)
-        told = "\n".join(filter(None, (alarm, outcome.message)))
-        for problem in (
-            journal.finish(outcome.status),
-            notice.send("unsafe" if alarm else outcome.status, told),
-        ):
-            if problem:
-                listener.warn(problem)
+        refuge.seek(ending=True)
+        status = outcome.status
+        if refuge.news:
+            outcome = outcome._replace(moved_to=journal.archive, lost=journal.is_lost)
+            status = "failed" if outcome.lost else "moved" if status == "complete" else status
+        if problem := journal.finish(outcome.status):
+            listener.warn(problem)
+        told = "\n".join(filter(None, (alarm, outcome.message, refuge.news, problem)))
+        log.herald.tell("unsafe" if alarm else status, told)
     return outcome, record
 
 

@@ -5,13 +5,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...analysis.point_states import Ledger
+from ...analysis.point_states import HELD, HOLDS, Ledger
 from ...analysis.records import GOOD, OVERLOAD, UNREADABLE, Event
 from ...analysis.results import Result
 from ...drivers.base import Clock
 from ...drivers.faults import BadReply, Overload
 from ...drivers.roles import Conditions, Reading
 from ..safety.interrupts import Interrupts
+from ..safety.lifeline import Lifeline
+from ..safety.notify import Herald
 from ..storage.journal import Journal
 from ..terminal import say
 
@@ -25,6 +27,9 @@ class Listener:
 
     def warn(self, text: str) -> None:
         pass
+
+    def tell(self, text: str) -> None:
+        """News that is no warning."""
 
     def alarm(self, text: str) -> None:
         """Something may still be live. This is never passed over."""
@@ -56,6 +61,8 @@ def spoilt(fault: BadReply, middle: float, duration: float, quantity: str, unit:
 class Logbook:
     def __init__(self, journal: Journal, clock: Clock, interrupts: Interrupts, listener: Listener) -> None:
         self.journal, self.clock, self.interrupts, self.listener = journal, clock, interrupts, listener
+        self.lifeline, self.herald = Lifeline(None, interrupts), Herald()
+        self._holds: dict[str, dict[str, object]] = {}
         self.measure = -1
         self.step = journal.last_step
         self._determinations = journal.count("determination")
@@ -143,3 +150,16 @@ class Logbook:
     def warn(self, text: str, kind: str = "warning", **data: object) -> None:
         self.note(kind, text=text, **data)
         self.listener.warn(text)
+
+    def hold(self, state: str, text: str, **data: object) -> None:
+        """Say what holds the run up, for whoever looks from outside."""
+        self._holds[state] = {"state": state, "text": text, **data}
+        self._note_hold()
+
+    def release(self, state: str) -> None:
+        if self._holds.pop(state, None) and not self.interrupts.stopping:
+            self._note_hold()
+
+    def _note_hold(self) -> None:
+        first = next((self._holds[state] for state in HOLDS if state in self._holds), {"state": "running"})
+        self.note(HELD, **first)

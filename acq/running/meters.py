@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, cast
 
@@ -11,6 +12,7 @@ from ...drivers.roles import CapacitanceMeter, Operator, Reading, Voltmeter
 from ...sequences.session import Stop
 from .interlock import Interlock
 from .logbook import Logbook, Taken, spoilt
+from .prompts import Prompts, takes_prompts
 
 # What a refused reply stood in place of, by the method that asked for it.
 _SOUGHT = {
@@ -23,7 +25,10 @@ _LASTING = ("configure", "inject")
 
 
 class Meters:
-    def __init__(self, drivers: Mapping[str, Driver], log: Logbook, interlock: Interlock) -> None:
+    def __init__(
+        self, drivers: Mapping[str, Driver], log: Logbook, interlock: Interlock, prompts: Prompts
+    ) -> None:
+        self._prompts = prompts
         self._drivers, self._log, self._interlock = drivers, log, interlock
         self._lasting: dict[str, dict[str, Callable[[], object]]] = {name: {} for name in drivers}
         self._durations: dict[str, float] = {}
@@ -49,7 +54,8 @@ class Meters:
         elif isinstance(driver, Operator):
             log.listener.pause()
         try:
-            answer: object = action()
+            with self._expecting(name, method):
+                answer: object = action()
         except BadReply as fault:
             if method in _SOUGHT:
                 log.commit([spoilt(fault, *self._when(name, method), *_SOUGHT[method])])
@@ -97,7 +103,8 @@ class Meters:
             # A meter that cannot be started apart measures now, while the others do.
             for name in sorted(started, key=self._started.__contains__):
                 try:
-                    taken[name] = Taken(name, meters[name].fetch(), *self._when(name, "fetch"))
+                    with self._expecting(name, "fetch"):
+                        taken[name] = Taken(name, meters[name].fetch(), *self._when(name, "fetch"))
                 except InstrumentFault as fault:
                     faults.append(fault)
                     when = self._when(name, "fetch")
@@ -108,6 +115,14 @@ class Meters:
         if faults:
             raise faults[0]
         return tuple([taken[name].reading.value for name in names])
+
+    def _expecting(self, name: str, method: str) -> AbstractContextManager[None]:
+        """A plug-in may wait for a reading, or for a person, on something other than its link."""
+        driver = self._drivers[name]
+        if isinstance(driver, Operator) and not takes_prompts(type(driver)):
+            return self._prompts.waiting("plug-in", f"{name} waits for an answer")
+        takes = self._durations.get(name, 0.0) if method in _SOUGHT else 0.0
+        return self._log.lifeline.expecting(takes + driver.settings.timeout)
 
     def _when(self, name: str, method: str) -> tuple[float, float]:
         """The middle of the reading that has just come, and its duration."""

@@ -1,16 +1,28 @@
 """A run's points: each is measured, fails, is skipped or is done again, and the journal says which."""
 
 from collections.abc import Callable
+from functools import partial
 
-from ...analysis.point_states import CHANGED, DONE, FAILED, IN_HAND, LISTED, SKIPPED, TO_COME, PointState
+from ...analysis.point_states import (
+    CHANGED,
+    DONE,
+    FAILED,
+    IN_HAND,
+    LISTED,
+    SKIPPED,
+    TO_COME,
+    Ledger,
+    PointState,
+)
 from ...config.errors import InputError, NullpointError
 from ...sequences.session import PointFailed, Stop
 from ..planning.plan import Plan
 from .logbook import Logbook
+from .outage import Away
 
 
 class _Left(BaseException):
-    """The point in hand is skipped. Not an Exception, so that no sequence swallows it."""
+    """The point in hand is to be left. Not an Exception, so that no sequence swallows it."""
 
 
 class Points:
@@ -29,7 +41,7 @@ class Points:
         self._left: set[int] = set()  # measures that have such points, and nothing else to do
         # To be done again by a new call of the sequence, since this one has counted their first tries.
         self._again: set[int] = set()
-        self._skip: str | None = None  # the reason, until the sequence lets go of the point in hand
+        self._then: Callable[[], None] | None = None  # once the sequence has let go of the point in hand
 
     def next_measure(self) -> int | None:
         """The first with work to do. The one in hand goes before others, since it is still wired."""
@@ -81,7 +93,10 @@ class Points:
             work()
             self.check()
         except _Left:
-            self._change(point, SKIPPED, self._skip or "", f"its point was skipped: {self._skip}")
+            self._change(point, TO_COME)
+        except Away:
+            self._change(point, TO_COME)
+            raise
         except PointFailed as failure:
             self._fail(point, failure)
         except Stop as stop:
@@ -91,44 +106,54 @@ class Points:
         else:
             self._change(point, DONE)
         finally:
-            self._skip = None
+            then, self._then = self._then, None
+            if then and not self.ledger.in_hand:
+                then()
         return point.state == DONE
 
     def check(self) -> None:
         """Called wherever a sequence may be made to let go of its point."""
-        if self._skip is not None:
+        if self._then:
             raise _Left
 
-    def skip(self, name: str | None, reason: str) -> PointState:
-        """By default the point in hand, or else the next. Raises InputError."""
+    def to_skip(self, name: str | None) -> PointState:
+        """By default the point in hand, or else the next. Changes nothing. Raises InputError."""
         ledger = self.ledger
         if name is not None:
-            point = ledger.named(name)
-        elif not (point := ledger.in_hand or next(filter(self._is_due, ledger.points.values()), None)):
-            raise InputError("no point is left to skip")
-        if point.state in (DONE, SKIPPED):
-            raise InputError(f"the point {ledger.title(point)} is {point.state} already")
-        if point is ledger.in_hand:
-            self._skip = reason
-        else:
-            cause = f"{reason}; it had failed: {point.cause}" if point.state == FAILED else reason
-            self._change(point, SKIPPED, cause, f"its point was skipped: {reason}")
-            self._left.discard(point.measure)
-        return point
+            return skippable(ledger, name)
+        if point := ledger.in_hand or next(filter(self._is_due, ledger.points.values()), None):
+            return point
+        raise InputError("no point is left to skip")
 
-    def redo(self, name: str, reason: str) -> PointState:
-        """Raises InputError."""
+    def skip(self, point: PointState, by: str) -> None:
+        if point.state == IN_HAND:
+            self._then = partial(self.skip, point, by)
+        elif point.state == DONE:
+            self._log.warn(f"the point {self.ledger.title(point)} was done before it could be skipped")
+        elif point.state != SKIPPED:
+            cause = f"{by}; it had failed: {point.cause}" if point.state == FAILED else by
+            self._change(point, SKIPPED, cause, f"its point was skipped {by}")
+            self._left.discard(point.measure)
+
+    def to_redo(self, name: str) -> PointState:
+        """Changes nothing. Raises InputError."""
         point = self.ledger.named(name)
-        if point.state in (TO_COME, IN_HAND):
-            mend = "skip it first, or let it end" if point.state == IN_HAND else "it will be measured anyway"
-            raise InputError(f"the point {self.ledger.title(point)} is {point.state}; {mend}")
+        if point.state == TO_COME:
+            raise InputError(f"the point {self.ledger.title(point)} is still to come")
         if point.measure in self.ledger.unowned:
             raise InputError("an older release began this measure, and did not note which point had what")
-        self._change(point, TO_COME, reason, f"its point was measured again: {reason}")
+        return point
+
+    def redo(self, point: PointState, by: str) -> None:
+        if point.state == IN_HAND:
+            self._then = partial(self.redo, point, by)
+            return
+        self._change(
+            point, TO_COME, f"to be done again, as asked {by}", f"its point was done again, as asked {by}"
+        )
         self._given_up.discard(point.number)
         self._left.discard(point.measure)
         self._again.add(point.number)
-        return point
 
     def raise_failures(self) -> None:
         if failed := self.ledger.having(FAILED):
@@ -146,6 +171,14 @@ class Points:
     def _change(self, point: PointState, state: str, cause: str = "", set_aside: str = "") -> None:
         more = {key: text for key, text in (("cause", cause), ("set_aside", set_aside)) if text}
         self._log.note(CHANGED, point=point.number, name=point.name, state=state, **more)
+
+
+def skippable(ledger: Ledger, name: str) -> PointState:
+    """Raises InputError."""
+    point = ledger.named(name)
+    if point.state in (DONE, SKIPPED):
+        raise InputError(f"the point {ledger.title(point)} is {point.state} already")
+    return point
 
 
 class PointsFailed(NullpointError):

@@ -9,6 +9,7 @@ from .logbook import Logbook
 
 _SHARE = 20  # the running result gets at most one part in so many of the real time
 _OFTEN = 0.25  # s
+_LONGEST = 60.0  # s for one analysis, before the guard starts to count
 
 
 class Progress:
@@ -29,7 +30,8 @@ class Progress:
         if measure != self._of[0] or first_step not in (None, self._of[1]):
             self._of, self._result = (measure, first_step), None
         if first_step is not None and self._evaluates and time.monotonic() >= self._next_result:
-            self._evaluate(first_step)
+            with self._log.lifeline.expecting(_LONGEST):
+                self._evaluate(first_step)
         self.say(text)
 
     def say(self, text: str) -> None:

@@ -1,14 +1,17 @@
 """Taking up an interrupted run. Its settings come from the archive; its code and commands never do."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
+from ...analysis.point_states import FAILED, Ledger
 from ...config.errors import InputError
 from ...config.tomlfile import LARGEST_TOML, TomlFile, files_read, read_bytes
 from ...drivers.base import Identity
 from ..connections import Connections
+from ..control.halt import account
+from ..control.mailbox import Order
 from ..planning.plan import Plan, load_plan
 from ..planning.stations import LoadedStation, load_station
 from ..safety.notify import Notice
@@ -16,8 +19,10 @@ from ..safety.safe_state import make_safe
 from ..storage.journal import Journal
 from .launch import conduct, connected, identify, known_identities
 from .logbook import Listener
-from .runner import Outcome
+from .points import skippable
+from .runner import Opening, Outcome
 from .simulation import Simulation
+from .today import against_today
 
 _LINK_KEYS = ("address", "adapter", "timeout", "baud", "data_bits", "parity", "stop_bits", "flow")
 _VIRTUAL_GAP = 600.0  # s between a simulated run's end and its resume
@@ -30,8 +35,10 @@ def resume(
     trace: TextIO | None = None,
     confirm: Callable[[Plan, Connections, int], None] = lambda plan, connections, circuit: None,
     opened: Callable[[], None] = lambda: None,
+    skip: Sequence[str] = (),
+    skip_failed: bool = False,
 ) -> tuple[Outcome, Plan]:
-    """`station` gives today's addresses. `confirm` is also told which circuit should be connected."""
+    """`station` is today's. `confirm` is also told which circuit should be connected. `skip` names points."""
     listener = listener or Listener()
     journal = Journal.reopen(archive)
     try:
@@ -42,6 +49,9 @@ def resume(
         if notice.command and not _on_disk(folder, plan.path, journal.files):
             listener.warn(f"`notify` will not be run: {folder / plan.path} is gone, or has changed")
             notice = notice._replace(command=[])
+        ledger = Ledger(journal.events())
+        skipped = [skippable(ledger, name) for name in skip] + ledger.having(FAILED) * skip_failed
+        orders = [Order("skip", str(number), user=account()) for number in {each.number for each in skipped}]
         wired = [0, *(event.data["circuit"] for event in journal.events("wired"))]
         circuit = next(each for each in reversed(wired) if each is not None)
         simulation = _simulation(plan, journal, circuit) if "virtual_start" in journal.meta else None
@@ -50,9 +60,14 @@ def resume(
                 listener.alarm(alarm)
             for name, known in known_identities(journal.meta).items():
                 connections.identities[name] = Identity(*known)
+            # Only now, so that a resume that is refused has still made the bench safe.
+            today = station or folder / plan.path.parent / plan.setup.campaign.station
+            for text in (warnings := against_today(plan, today, ledger.finished)):
+                listener.warn(text)
             identify(plan, connections)
             confirm(plan, connections, circuit)
-            return conduct(plan, connections, journal, simulation is None, listener, notice, opened)[0], plan
+            opening = Opening(orders, warnings)
+            return conduct(plan, connections, journal, listener, notice, opened, opening)[0], plan
     finally:
         journal.close()
 

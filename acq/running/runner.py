@@ -1,13 +1,17 @@
 """One run, from the first command to the safe state. However it ends, it ends here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from ...config.errors import NullpointError
 from ..connections import Connections
+from ..control.mailbox import Order
 from ..planning.plan import Plan
 from ..safety.safe_state import Safety, make_safe
 from .logbook import Logbook
+from .outage import Away
+from .prompts import Prompts
 from .session import RunSession
 
 
@@ -15,6 +19,8 @@ class Outcome(NamedTuple):
     status: str  # "complete", "interrupted" or "failed"
     error: BaseException | None
     safety: Safety
+    moved_to: Path | None = None  # where the archive is, if its folder vanished
+    lost: bool = False  # it vanished, and could be written nowhere else
 
     @property
     def unexpected(self) -> bool:
@@ -30,18 +36,37 @@ class Outcome(NamedTuple):
         return str(self.error or "complete")
 
 
+class Opening(NamedTuple):
+    """What a resume begins with."""
+
+    orders: Sequence[Order] = ()
+    warnings: Sequence[str] = ()  # shown already, and still to be archived
+
+
 def run(
-    plan: Plan, connections: Connections, log: Logbook, between: Callable[[], None] = lambda: None
+    plan: Plan,
+    connections: Connections,
+    log: Logbook,
+    between: Callable[[], None] = lambda: None,
+    prompts: Prompts | None = None,
+    opening: Opening = Opening(),  # noqa: B008 - it cannot be changed
 ) -> Outcome:
     """Measures whatever the journal lacks, and leaves the bench safe. It does not raise."""
     error: BaseException | None = None
+    session: RunSession | None = None
     try:
         try:
-            _measure(plan, connections, log, between)
+            log.lifeline.begin()
+            _note_start(plan, connections, log)
+            session = RunSession(plan, connections, log, _tending(log, between), prompts)
+            _measure(plan, session, log, opening)
         finally:
             log.interrupts.stopping = True
     except BaseException as caught:
         error = caught
+    log.lifeline.let_go()
+    if session:
+        session.desk.close()
     safety = make_safe(connections.drivers.values())
     connections.release()
     status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed" if error else "complete"
@@ -50,18 +75,18 @@ def run(
     try:
         for name, cause in safety.failed.items():
             log.note("warning", text=f"{name} could not be confirmed off at the end: {cause}")
-        log.note(
-            "ended", text=outcome.message, status=status, unconfirmed=[*safety.failed, *safety.unconfirmed]
-        )
+        if session:
+            session.desk.file_the_rest()
+        unconfirmed, live = [*safety.failed, *safety.unconfirmed], list(safety.failed)
+        log.note("ended", text=outcome.message, status=status, unconfirmed=unconfirmed, live=live)
     except NullpointError as unwritten:
         if error is None:
             log.listener.warn(f"the end of the run could not be recorded: {unwritten}")
     return outcome
 
 
-def _measure(plan: Plan, connections: Connections, log: Logbook, between: Callable[[], None]) -> None:
-    journal = log.journal
-    if journal.count("started"):
+def _note_start(plan: Plan, connections: Connections, log: Logbook) -> None:
+    if log.journal.count("started"):
         log.note("resumed", text="the run was resumed, and warmed up again")
     else:
         log.note("started")
@@ -73,24 +98,41 @@ def _measure(plan: Plan, connections: Connections, log: Logbook, between: Callab
         driver.on_remark = lambda text, warning: (
             log.warn(text) if warning else log.note("instrument", text=text)
         )
+
+
+def _tending(log: Logbook, between: Callable[[], None]) -> Callable[[], None]:
     warned: set[str] = set()
 
-    def between_attempts() -> None:
+    def tend() -> None:
         between()
         with log.interrupts:
-            problem = journal.checkpoint()
+            problem = log.journal.checkpoint()
         if problem and problem not in warned:
             warned.add(problem)
             log.listener.warn(problem)
 
-    session = RunSession(plan, connections, log, between_attempts)
-    setup, points = plan.setup, session.points
+    return tend
+
+
+def _measure(plan: Plan, session: RunSession, log: Logbook, opening: Opening) -> None:
+    points, desk = session.points, session.desk
 
     def measure() -> None:
         session.disconnect()
-        plan.procedures[log.measure](setup.campaign.measure[log.measure], session).run()
+        plan.procedures[log.measure](plan.setup.campaign.measure[log.measure], session).run()
 
-    while (index := points.next_measure()) is not None:
-        log.measure = index
-        points.run_measure(measure)
-    points.raise_failures()
+    for text in opening.warnings:
+        log.note("warning", text=text)
+    for order in opening.orders:
+        desk.take(order)
+    desk.open()
+    while True:
+        desk.attend()
+        if (index := points.next_measure()) is not None:
+            log.measure = index
+            try:
+                points.run_measure(measure)
+            except Away as away:
+                session.wait_out(away)
+        elif desk.close_if_idle():
+            return points.raise_failures()

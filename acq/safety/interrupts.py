@@ -1,5 +1,6 @@
 """Ctrl-C and its kin stop a run once, never inside a commit, and never while the bench is being made safe."""
 
+import _thread
 import signal
 import threading
 from collections.abc import Generator
@@ -19,6 +20,8 @@ class Interrupts:
     def __init__(self) -> None:
         self._held = 0
         self._pending: str | None = None
+        self._asked: str | None = None
+        self._handled = False
         self.stopping = False  # once set, further signals are ignored
 
     def __enter__(self) -> None:
@@ -30,8 +33,14 @@ class Interrupts:
             self._deliver()
 
     def receive(self, number: int, _: object = None) -> None:
-        self._pending = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
+        self._pending = self._asked or ("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name)
         self._deliver()
+
+    def ask(self, by: str) -> None:
+        """From any thread, as if by Ctrl-C. The system sends no signal, so it is the same on Windows."""
+        self._asked = self._pending = by
+        if self._handled:
+            _thread.interrupt_main()
 
     def check(self) -> None:
         """Raise it again if the run has gone on: a finaliser, or a plug-in's bare except, swallows it."""
@@ -51,8 +60,10 @@ class Interrupts:
         # Under nohup, a hang-up is meant to leave the run going.
         numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
         before = {number: signal.signal(number, self.receive) for number in numbers}
+        self._handled = bool(numbers)
         try:
             yield
         finally:
+            self._handled = False
             for number, handler in before.items():
                 signal.signal(number, handler)

@@ -3,42 +3,25 @@
 A lock stops other Nullpoint processes that share its folder. It cannot stop other programs or computers.
 """
 
-import getpass
 import hashlib
 import os
-import sys
-import tempfile
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
-from platformdirs import site_data_path
 
 from ...config.errors import NullpointError
 from ...config.instruments import endpoint_of
 from ...config.station import Station
+from ..control.halt import Halt, account, discard, put, shared_folder
 
 _GUARD_PATIENCE = 120.0  # seconds that a killed run's guard may need
 
 
 class InUse(NullpointError):
     """Another process holds an instrument."""
-
-
-def _folder() -> Path:
-    """The same for every account on the machine."""
-    if state := os.environ.get("NULLPOINT_STATE"):
-        folder = Path(state) / "locks"
-    elif sys.platform == "win32":
-        folder = site_data_path("nullpoint", appauthor=False) / "locks"
-    else:
-        folder = Path("/tmp" if Path("/tmp").is_dir() else tempfile.gettempdir()) / "nullpoint-locks"
-    if not folder.is_dir():
-        folder.mkdir(parents=True, exist_ok=True)
-        folder.chmod(0o777)
-    return folder
 
 
 def _places(station: Station, names: Iterable[str]) -> dict[Path, str]:
@@ -48,7 +31,7 @@ def _places(station: Station, names: Iterable[str]) -> dict[Path, str]:
         settings = station.instruments[name]
         if address := settings.adapter or settings.address:
             stem = hashlib.sha256(endpoint_of(address).encode()).hexdigest()[:24]
-            places.setdefault(_folder() / stem, f"{name} ({address})")
+            places.setdefault(shared_folder() / stem, f"{name} ({address})")
     return dict(sorted(places.items()))
 
 
@@ -56,44 +39,57 @@ def _lock(place: Path, suffix: str, timeout: float) -> FileLock:
     return FileLock(place.with_suffix(suffix), timeout=timeout, mode=0o666)
 
 
-def _holder(place: Path) -> str:
+def _card(place: Path) -> tuple[str, Halt | None]:
+    """Who holds it, or held it last, and how their run is ended."""
     try:
-        return place.with_suffix(".holder").read_text(encoding="utf-8", errors="replace")[:1000]
+        text = place.with_suffix(".holder").read_text(encoding="utf-8", errors="replace")
     except OSError:
-        return "another Nullpoint process"
+        return "another Nullpoint process", None
+    holder, _, token = text.rpartition("\n")
+    return (holder or text)[:1000], Halt.of(token)
 
 
-def _sign(place: Path, holder: str) -> None:
-    try:
-        user = getpass.getuser()
-    except (OSError, KeyError):
-        user = "unknown"
-    since = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
-    card = place.with_suffix(".holder")
+def _sign(place: Path, holder: str, halt: Halt) -> None:
+    if earlier := _card(place)[1]:
+        earlier.clear()
+    since, card = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC", place.with_suffix(".holder")
+    discard(card)
     # The lock holds without it, and a full disk must not stop `nullpoint safe`.
     with suppress(OSError):
-        card.unlink(missing_ok=True)
-        with card.open("x", encoding="utf-8", errors="replace") as file:
-            file.write(f"{holder} (process {os.getpid()}, user {user}, since {since})")
+        put(card, f"{holder} (process {os.getpid()}, user {account()}, since {since})\n{halt.token}")
+
+
+def holders(station: Station, names: Iterable[str]) -> dict[str, Halt | None]:
+    """Whoever holds one of them now. One from an older release has no halt."""
+    found: dict[str, Halt | None] = {}
+    for place in _places(station, names):
+        try:
+            with _lock(place, ".lock", 0):
+                continue
+        except Timeout:
+            holder, halt = _card(place)
+            found[holder] = halt
+    return found
 
 
 @contextmanager
-def hold(station: Station, names: Iterable[str], holder: str) -> Generator[None]:
+def hold(station: Station, names: Iterable[str], holder: str) -> Generator[Halt]:
     """Raises InUse, naming whoever has one of them."""
-    places = _places(station, names)
+    places, halt = _places(station, names), Halt()
     with ExitStack() as held:
         for place, instrument in places.items():
             try:
                 held.enter_context(_lock(place, ".lock", 0))
             except Timeout:
-                raise InUse(f"{instrument} is in use by {_holder(place)}; wait for it, or stop it") from None
+                raise InUse(f"{instrument} is in use by {_card(place)[0]}; wait for it, or stop it") from None
         for place, instrument in places.items():
             try:
                 with _lock(place, ".guard", _GUARD_PATIENCE):
-                    _sign(place, holder)
+                    _sign(place, holder, halt)
             except Timeout:
-                raise InUse(f"{instrument} is still being made safe after {_holder(place)}") from None
-        yield
+                raise InUse(f"{instrument} is still being made safe after {_card(place)[0]}") from None
+        held.callback(halt.clear)
+        yield halt
 
 
 @contextmanager

@@ -1,7 +1,10 @@
-"""The command that a campaign names, to tell its laboratory that it has ended."""
+"""The command that a campaign names, to tell its laboratory that it has ended, or needs somebody."""
 
 import os
 import subprocess
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -45,7 +48,7 @@ class Notice(NamedTuple):
             # Its output must not mix with the JSON on standard output.
             done = subprocess.run(
                 [program, *arguments],
-                cwd=self.folder,
+                cwd=self.folder if Path(self.folder).is_dir() else None,
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -54,3 +57,23 @@ class Notice(NamedTuple):
         except (OSError, ValueError, subprocess.TimeoutExpired) as error:
             return f"the `notify` command failed: {error}"
         return f"the `notify` command ended with status {done.returncode}" if done.returncode else None
+
+
+class Herald:
+    """Sends a run's notices in order, and never holds the run up."""
+
+    def __init__(self, notice: Notice | None = None, warn: Callable[[str], None] = lambda text: None) -> None:
+        self.notice, self._warn = notice or Notice([], "", "", "", False), warn
+        self._sender = ThreadPoolExecutor(1, "notify")
+
+    def tell(self, status: str, message: str) -> None:
+        def send(notice: Notice) -> None:
+            if problem := notice.send(status, message):
+                self._warn(problem)
+
+        if self.notice.command:
+            with suppress(RuntimeError):  # the run has ended meanwhile
+                self._sender.submit(send, self.notice)
+
+    def finish(self) -> None:
+        self._sender.shutdown()

@@ -1,20 +1,38 @@
 """Making a bench safe from outside its run, on new links: for the guard, and for `nullpoint safe`."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 
 from ...config.station import Station
 from ...drivers.base import Driver
 from ..clock import RealClock
 from ..connections import Connections, real_links
+from ..control.halt import account
+from .locks import holders
 from .safe_state import Safety, make_safe
 
 _HASTE = 1.0  # s: the timeout of the first pass, so that a dead instrument holds up no live one
+_OBEYING = 3.0  # s for a run, or its guard, to do it first: two at once would cross on the bus
 _POWER = {"source", "injection", "amplifier", "switch"}
 
 
 def powered(drivers: Mapping[str, type[Driver]]) -> dict[str, type[Driver]]:
     """Those that have a safe state."""
     return {name: driver for name, driver in drivers.items() if driver.roles() & _POWER}
+
+
+def end_runs(station: Station, drivers: Mapping[str, type[Driver]]) -> tuple[list[str], list[str]]:
+    """Halts whoever holds an instrument that can energise. Gives those that were halted, and the others."""
+    names = [name for name, driver in drivers.items() if driver.roles() & {*_POWER, "capacitance-meter"}]
+    found, ended = holders(station, names), list[str]()
+    for holder, halt in found.items():
+        if halt:
+            with suppress(OSError):
+                halt.ask(f"nullpoint safe --force (user {account()})")
+                ended.append(holder)
+    for halt in filter(None, found.values()):
+        halt.wait(_OBEYING)
+    return ended, [holder for holder in found if holder not in ended]
 
 
 def rescue(station: Station, drivers: Mapping[str, type[Driver]]) -> Safety:

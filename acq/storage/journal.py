@@ -1,9 +1,9 @@
 """The journal: what a run commits as it goes. The archive is derived from it."""
 
 import json
+import os
 import sqlite3
 import threading
-import time as clock
 import uuid
 from collections import Counter
 from collections.abc import Generator, Mapping, Sequence
@@ -21,14 +21,14 @@ from .archive import DamagedArchive, read_archive
 from .checkpoints import Checkpoints
 from .journal_builder import INSERT, SET, build_from_archive, build_new, make_journal
 from .journal_files import (
+    PATIENCE,
     RunLock,
     archive_of,
     check_new_archive,
     check_space,
+    discard_journal,
     find_journal,
     place_for_journal,
-    remove,
-    sibling,
 )
 from .journal_reader import JournalReader, read_journal
 from .layout import STATUSES, Header, StorageError, escape, make_channels, to_json, unescape
@@ -37,8 +37,6 @@ __all__ = ["Journal", "ReadingRow", "StorageError"]
 
 # time, elapsed, duration, value, step, channel, flag, reply
 ReadingRow = tuple[float, float, float, float, int, int, int, str]
-
-_PATIENCE = 2.0  # s, for a reader to let go of a file on Windows
 
 
 @cache
@@ -50,20 +48,15 @@ def _connect(path: Path | str) -> sqlite3.Connection:
     return sqlite3.connect(path, timeout=10, isolation_level=None, check_same_thread=False)
 
 
+def _tune(connection: sqlite3.Connection) -> None:
+    connection.execute("PRAGMA fullfsync = ON")  # macOS otherwise leaves data in the drive's cache
+    connection.execute("PRAGMA wal_autocheckpoint = 500")
+    connection.execute("PRAGMA journal_size_limit = 4000000")
+
+
 def _number(value: float | None) -> float | None:
     """SQLite would store a NumPy float32 or integer as its bytes."""
     return None if value is None else float(value)
-
-
-def _discard(path: Path) -> None:
-    deadline = clock.monotonic() + _PATIENCE
-    while True:
-        with suppress(PermissionError):
-            path.unlink(missing_ok=True)
-            return remove(sibling(path, "wal"), sibling(path, "shm"))
-        if clock.monotonic() > deadline:
-            return None  # it is complete, and readers prefer a complete archive
-        clock.sleep(0.05)
 
 
 @contextmanager
@@ -93,9 +86,7 @@ class Journal:
         self._turn = threading.RLock()
         self._durable: bool | None = None
         self._closed = False
-        connection.execute("PRAGMA fullfsync = ON")  # macOS otherwise leaves data in the drive's cache
-        connection.execute("PRAGMA wal_autocheckpoint = 500")
-        connection.execute("PRAGMA journal_size_limit = 4000000")
+        _tune(connection)
         view = self._view()
         self._header, self._rows = view.header, sum(view.counts.values())
         self._at_opening = (view.header.status, self._rows)
@@ -131,7 +122,7 @@ class Journal:
         with _opening(archive, path) as (lock, undo):
             check_new_archive(archive)  # again, now that no other run can take the name
             make_journal(path, lambda connection: build_new(connection, *contents))
-            undo.callback(_discard, path)
+            undo.callback(discard_journal, path)
             journal = cls(path, undo.enter_context(closing(_connect(path))), setup)
             if cause := journal._attach(archive, lock).write(journal._view()):
                 raise StorageError(f"{archive}: cannot be written ({cause})")
@@ -180,9 +171,31 @@ class Journal:
 
     def _attach(self, archive: Path, lock: RunLock) -> Checkpoints:
         assert self.path
-        self.archive, self._lock = archive, lock
+        self.archive, self._lock = archive.absolute(), lock
         self._checkpoints = Checkpoints(archive.resolve(), self.path, self._header.run, self._rows)
         return self._checkpoints
+
+    @property
+    def is_lost(self) -> bool:
+        """Its files have been removed or moved. What it holds may still be read through the open ones."""
+        return bool(self.path) and not all(map(os.path.exists, (f"{self.path}", f"{self.path}-wal")))
+
+    def move(self, archive: Path) -> None:
+        """Go on under a new name, with all that is held so far. Raises NullpointError, and then stays."""
+        path = place_for_journal(archive)
+        with self._turn, _opening(archive, path) as (lock, undo):
+            check_new_archive(archive)
+            undo.callback(discard_journal, path)
+            self._connection.backup(connection := undo.enter_context(closing(_connect(path))))
+            connection.execute("PRAGMA journal_mode = WAL")
+            _tune(connection)
+            view = JournalReader(connection)
+            assert self._checkpoints and self._lock
+            self._checkpoints.cancel()
+            self._connection.close()
+            self._lock.release()
+            self.path, self._connection, self._durable = path, connection, None
+            self._attach(archive, lock).write(view)
 
     def _view(self) -> JournalReader:
         return JournalReader(self._connection)
@@ -203,10 +216,9 @@ class Journal:
                         connection.execute("BEGIN IMMEDIATE")
                         connection.executemany(statement, rows)
             except sqlite3.Error as error:
-                raise StorageError(
-                    f"{self.path}: the journal cannot be written ({error}). All that came before is kept; "
-                    "make room on the disk, then use nullpoint resume"
-                ) from error
+                kept = "All that came before is kept; make room on the disk, then use nullpoint resume"
+                mend = "Its disk has gone: put that back, then use nullpoint resume" if self.is_lost else kept
+                raise StorageError(f"{self.path}: the journal cannot be written ({error}). {mend}") from error
 
     def _add(self, table: str, rows: Sequence[Sequence[object]], *, durable: bool = True) -> None:
         self._write(INSERT[table], rows, durable=durable)
@@ -326,9 +338,8 @@ class Journal:
             return self._view().record(first_step, self.setup)
 
     def _warning(self, cause: str) -> str:
-        return (
-            f"{self.archive} could not be brought up to date ({cause}). Every reading is safe in {self.path}"
-        )
+        kept = "Its journal has gone too" if self.is_lost else f"Every reading is safe in {self.path}"
+        return f"{self.archive} could not be brought up to date ({cause}). {kept}"
 
     def checkpoint(self) -> str | None:
         """Bring the archive up to date, if that is due. Never raises; gives a warning if it failed."""
@@ -359,9 +370,11 @@ class Journal:
                 try:
                     view = self._view()
                     view.header = self._header
-                    cause = self._checkpoints.write(view, _PATIENCE)
+                    cause = self._checkpoints.write(view, PATIENCE)
                 except sqlite3.Error as error:
                     cause = str(error)
+                if cause and self.is_lost:
+                    return self._warning(cause)
                 if cause:
                     return (
                         f"{self._warning(cause)}, through which the run still opens: keep the two together. "
@@ -369,7 +382,7 @@ class Journal:
                     )
                 if status == "complete":
                     self._connection.close()
-                    _discard(self.path)
+                    discard_journal(self.path)
                 return None
             finally:
                 self.close()

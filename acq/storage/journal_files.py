@@ -6,13 +6,18 @@ import re
 import shutil
 import sqlite3
 import sys
+import tempfile
+import time
+from collections.abc import Iterator
 from contextlib import closing, suppress
+from itertools import count
 from pathlib import Path
 
 from ...config.errors import InputError
 from .places import is_synced, on_network_share
 
 LEAST_FREE_SPACE = 20_000_000  # bytes: the write-ahead log, and some 100 000 readings with their archive
+PATIENCE = 2.0  # s, for a reader to let go of a file on Windows
 _LONGEST_NAME = 230  # leaves room for the endings of the journal and of temporary files
 _DEVICES = re.compile(r"(CON|PRN|AUX|NUL|(COM|LPT)[1-9¹²³]) *(\..*)?", re.IGNORECASE)
 
@@ -21,12 +26,15 @@ def _beside(archive: Path) -> Path:
     return archive.with_name(f"{archive.name}.journal")
 
 
-def _in_state_folder(archive: Path) -> Path:
+def _state_folder() -> Path:
     from platformdirs import user_state_path
 
-    state = Path(os.environ.get("NULLPOINT_STATE") or user_state_path("nullpoint", appauthor=False))
+    return Path(os.environ.get("NULLPOINT_STATE") or user_state_path("nullpoint", appauthor=False))
+
+
+def _in_state_folder(archive: Path) -> Path:
     place = hashlib.sha256(os.fsencode(os.path.normcase(archive))).hexdigest()[:16]
-    return state / "journals" / f"{archive.name[:60]}-{place}.journal"
+    return _state_folder() / "journals" / f"{archive.name[:60]}-{place}.journal"
 
 
 def find_journal(archive: Path) -> Path | None:
@@ -56,6 +64,27 @@ def remove(*paths: Path) -> None:
 
 def sibling(journal: Path, ending: str) -> Path:
     return journal.with_name(f"{journal.name}-{ending}")
+
+
+def discard_journal(path: Path) -> None:
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        with suppress(PermissionError):
+            path.unlink(missing_ok=True)
+            return remove(sibling(path, "wal"), sibling(path, "shm"))
+        if time.monotonic() > deadline:
+            return None  # it is complete, and readers prefer a complete archive
+        time.sleep(0.05)
+
+
+def refuges(archive: Path, campaign_folder: Path) -> Iterator[Path]:
+    """New names for an archive whose folder has gone, the easiest to find first."""
+    stem = re.sub(r"-rescued(-\d+)?$", "", archive.stem)[:100]
+    with suppress(OSError):
+        (_state_folder() / "rescued").mkdir(parents=True, exist_ok=True)
+    for folder in (campaign_folder, _state_folder() / "rescued", Path(tempfile.gettempdir())):
+        names = (folder / f"{stem}-rescued{f'-{n}' * (n > 1)}.h5" for n in count(1))
+        yield next(name for name in names if not (os.path.lexists(name) or os.path.lexists(_beside(name))))
 
 
 def check_new_archive(archive: Path) -> None:

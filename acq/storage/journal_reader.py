@@ -15,6 +15,7 @@ import numpy as np
 from ...analysis.records import Event, Record
 from ...config.errors import InputError
 from ...config.setup import Setup
+from ..control.halt import Halt
 from .journal_files import is_running, sibling, uri
 from .layout import (
     DTYPES,
@@ -171,6 +172,10 @@ def read_journal(journal: Path) -> Generator[JournalReader]:
             reader = JournalReader(connection, running=running)
             if reader.killed and not sibling(journal, "wal").exists():
                 reader.warnings.append(_NO_LOG.format(sibling(journal, "wal").name))
+            halt = Halt.of(reader.meta().get("halt")) if reader.header.status == "running" else None
+            if verdict := halt and halt.verdict():  # the run is suspended, and cannot say so itself
+                reader.header = reader.header._replace(status="interrupted")
+                reader.warnings.append(verdict.text)
             yield reader
     except (sqlite3.Error, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{journal}: this journal cannot be read ({error})") from error

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ...analysis.documents.rounding import format_result, format_uncertainty
 from ...analysis.evaluate import evaluate
+from ...analysis.point_states import Ledger, hold_text
 from ...analysis.records import Record
 from ...analysis.reports.incidents import incidents
 from ...analysis.reports.measurement import result_cells
@@ -61,6 +62,8 @@ class LiveState:
         self._analyst: threading.Thread | None = None
         self._next_analysis = 0.0
         self._drawn: Record | None = None
+        self._ledger_of: Record | None = None
+        self._ledger = Ledger()
         self._drawings: dict[str, Any] = {}
         self._whole_at = 0  # the readings in the plots of the whole run
         self.asked = -math.inf  # when a page last did
@@ -155,7 +158,11 @@ class LiveState:
         activity = counted(len(times), "reading") + (
             f", the last at {time_text(times[-1])} UTC" if len(times) else ""
         )
-        if record.status == "running":
+        if self._ledger_of is not record:
+            self._ledger_of, self._ledger = record, Ledger(record.events)
+        if record.status == "running" and self._ledger.hold:
+            doing, time_left = hold_text(self._ledger.hold), "not known"
+        elif record.status == "running":
             doing = str(progress.get("text", "starting"))
             if progress.get("measure", -1) >= 0 and (measures := len(record.setup.campaign.measure)) > 1:
                 doing = f"measure {progress['measure'] + 1} of {measures}: {doing}"
@@ -173,7 +180,7 @@ class LiveState:
             "title": record.setup.campaign.title,
             "source": f"{record.setup.station.name} · {self._follower.archive.name}",
             "simulated": record.simulated,
-            "status": record.status,
+            "status": self._ledger.status(record.status),
             "doing": doing,
             "time_left": time_left,
             "activity": activity,

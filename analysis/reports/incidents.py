@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..documents.document import Block, Heading, Paragraph, Table
+from ..point_states import CHANGED, FAILED
 from ..records import OVERLOAD, UNREADABLE, Event, Record
 from ..results import Result
 from .words import counted, point_of, ranges, time_text
@@ -15,6 +16,7 @@ INCIDENTS = {
     "fault": "fault",
     "room": "room",
     "clock-step": "clock step",
+    "outage": "outage",
     "resumed": "resumed",
     "ended": "ended",
 }
@@ -43,7 +45,25 @@ def incidents(events: Iterable[Event]) -> list[Incident]:
 
 
 def incident_blocks(record: Record, results: Sequence[Result]) -> list[Block]:
-    return [Heading("Exclusions and incidents"), *_exclusions(record, results), *_incidents(record)]
+    heading = Heading("Exclusions and incidents")
+    return [heading, *_exclusions(record, results), *_acts(record), *_incidents(record)]
+
+
+def _acts(record: Record) -> list[Block]:
+    """What people did to the run, and each failure of a point, even if it was measured later."""
+    rows: list[list[str]] = []
+    for event in record.events:
+        data = event.data
+        if event.kind == "control" and data.get("act") != "answer" and {"act", "text"} <= data.keys():
+            rows.append([time_text(event.time), str(data["act"]), str(data["text"])])
+        elif event.kind == CHANGED and data["state"] == FAILED:
+            rows.append(
+                [time_text(event.time), "failure", f"the point {data['name']} failed: {data['cause']}"]
+            )
+    # Last, since an hour at the dials would crowd the others out.
+    answers = (event for event in record.notes("control") if event.data.get("act") == "answer")
+    rows += [[time_text(event.time), "answer", str(event.data.get("text"))] for event in answers]
+    return _bounded(["Time (UTC)", "Act", "What was done"], rows, "Control of the run") if rows else []
 
 
 def _exclusions(record: Record, results: Sequence[Result]) -> list[Block]:

@@ -6,11 +6,15 @@ from datetime import UTC, datetime
 
 from ...config.quantities import format_quantity
 from ...config.setup import is_built_in
+from ..point_states import HOLDS
 from ..records import Record
 from ..results import Result
 
 UNFINISHED = {
-    "running": "this run has not finished: its results are provisional, and points may be missing",
+    **dict.fromkeys(
+        ("running", *HOLDS),
+        "this run has not finished: its results are provisional, and points may be missing",
+    ),
     "interrupted": "this run was interrupted: its results are provisional, and points may be missing",
     "failed": "this run failed before its end: its results are provisional, and points may be missing",
 }

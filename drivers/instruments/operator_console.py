@@ -87,6 +87,14 @@ def _shown(value: float, unit: str) -> str:
     return format_quantity(value, unit) if unit in ("V", "A", "Ω", "F", "Hz") else f"{value:g} {unit}".strip()
 
 
+class NoAnswer(LinkError):
+    """Nobody has typed one yet. The question stays open."""
+
+
+class NoKeyboard(LinkError):
+    """There is no console to ask at."""
+
+
 class ConsoleLink:
     """Prompts on standard error, so that standard output stays free for results, and reads standard input."""
 
@@ -111,7 +119,7 @@ class ConsoleLink:
             screen.write(f"\n{request['text']}\n{hint}: ".encode(encoding, "replace").decode(encoding))
             screen.flush()
         except (OSError, ValueError) as error:
-            raise LinkError(f"the console cannot be written to ({error})") from error
+            raise NoKeyboard(f"the console cannot be written to ({error})") from error
         self._open_question = request["id"]
 
     def read(self, end: bytes, timeout: float) -> bytes:
@@ -128,14 +136,14 @@ class ConsoleLink:
                 break
             except queue.Empty:
                 if time.monotonic() >= deadline:
-                    raise LinkError(
+                    raise NoAnswer(
                         f"nobody answered at the console in {timeout / 3600:.3g} h; "
                         "the operator's `patience` in the station sets that limit"
                     ) from None
         self._reading = False
         if isinstance(line, Exception) or not line:
             cause = f"cannot be read ({line})" if line else "is closed"
-            raise LinkError(f"standard input {cause}, so nobody can answer; run this from a console")
+            raise NoKeyboard(f"standard input {cause}, so nobody can answer; run this from a console")
         number, self._open_question = self._open_question, None
         return json.dumps({"id": number, "answer": line.rstrip("\r\n")}).encode("ascii") + end
 

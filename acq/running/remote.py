@@ -1,0 +1,105 @@
+"""A run as another process sees and steers it: for `nullpoint control`, and for any other front end.
+
+An order must not wait for heavy libraries, so they are imported where they are needed.
+"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from ...config.errors import InputError, NullpointError
+from ..control.halt import Halt, account
+from ..control.mailbox import LONGEST_TEXT, Mailbox, Order
+from ..storage.journal_files import archive_of, find_journal, is_running
+
+_PATIENCE = 10.0  # s, for a reply
+_HASTE = 0.5  # s, for the reply to a stop, before the guard is asked too
+_ENDING = 120.0  # s: an instrument that has died takes several timeouts to give up
+
+
+def look(archive: Path) -> dict[str, Any]:
+    """The run's `status`, what it is `doing`, its `points` and any pending `prompt`. Raises InputError."""
+    from ...analysis.point_states import Ledger, hold_text
+    from ..reanalysis.results import load_record
+    from ..storage.journal_reader import read_journal
+
+    archive, status, events, doing = archive_of(archive), "", [], ""
+    if (journal := find_journal(archive)) and is_running(journal):
+        with read_journal(journal) as view:  # without its readings
+            status, events, doing = view.header.status, view.events(), view.progress().get("text", "starting")
+    if status != "running":
+        record = load_record(archive)
+        status, events = record.status, record.events
+        ended = [each.data["text"] for each in events[-1:] if each.kind == "ended"]
+        doing = " ".join([*ended, *record.warnings])
+    ledger = Ledger(events)
+    hold = ledger.hold if status == "running" else {}
+    return {
+        "status": ledger.status(status),
+        "doing": hold_text(hold) if hold else doing,
+        "prompt": hold.get("prompt"),
+        "points": ledger.to_json(status),
+    }
+
+
+def control(
+    archive: Path, act: str, subject: str | None = None, reason: str = "", prompt: int | None = None
+) -> str:
+    """Gives what the run will do, or raises InputError. A stop returns once the bench is safe."""
+    archive = archive_of(archive).resolve()
+    if max(len(subject or ""), len(reason)) > LONGEST_TEXT:
+        raise InputError(f"a point's name, an answer or a reason has at most {LONGEST_TEXT} characters")
+    journal = find_journal(archive)
+    if not (journal and is_running(journal)):
+        cause = "this run is not running on this computer" if journal or archive.exists() else "no such file"
+        raise InputError(f"{archive}: {cause}")
+    order, mailbox = Order(act, subject, reason, account(), prompt), Mailbox(archive)
+    if act == "stop":
+        return _stop(archive, journal, mailbox, order)
+    if (reply := mailbox.send(order, _PATIENCE)) is None:
+        raise NullpointError(f"{archive}: the run did not answer in {_PATIENCE:.0f} s, so nothing was done")
+    if not reply.accepted:
+        raise InputError(f"{archive}: {reply.text}")
+    return reply.text
+
+
+def _stop(archive: Path, journal: Path, mailbox: Mailbox, order: Order) -> str:
+    taken = mailbox.send(order, _HASTE)
+    from ..reanalysis.results import load_record
+    from ..storage.journal_reader import read_journal
+    from .desk import signature
+
+    try:
+        with read_journal(journal) as view:
+            halt = Halt.of(view.meta().get("halt"))
+    except InputError:  # it has just finished, and taken its journal away
+        halt = None
+    if not taken and is_running(journal):
+        if halt:
+            halt.ask(signature(order))
+        elif not mailbox.send(order, _PATIENCE) and is_running(journal):
+            raise NullpointError(f"{archive}: the run does not answer; use nullpoint safe STATION --force")
+    deadline = time.monotonic() + _ENDING
+    while is_running(journal):
+        if verdict := halt and halt.verdict():
+            if not verdict.safe:
+                raise NullpointError(verdict.text)
+            return verdict.text
+        if time.monotonic() > deadline:
+            raise NullpointError(f"{archive}: the run has not ended; use nullpoint safe STATION --force")
+        time.sleep(0.05)
+    ended = [each.data for each in load_record(archive).events[-1:] if each.kind == "ended"]
+    if not ended:
+        verdict = halt and halt.wait(_ENDING)  # it was killed
+        if not (verdict and verdict.safe):
+            raise NullpointError(
+                verdict.text if verdict else "the run was killed; use nullpoint safe STATION"
+            )
+        return verdict.text
+    if live := ended[0].get("live"):
+        raise NullpointError(
+            f"the run has ended, but {', '.join(live)} is NOT CONFIRMED OFF; switch off by hand"
+        )
+    blind = "".join(f" {name} cannot be asked whether it is off." for name in ended[0]["unconfirmed"])
+    more = "" if ended[0]["status"] == "complete" else f' To go on: nullpoint resume "{archive}"'
+    return f"the run has ended, and the bench is safe.{blind}{more}"
