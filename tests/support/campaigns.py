@@ -1,6 +1,8 @@
 """The contract's campaign and station, with changes, written into a folder."""
 
+import json
 import shutil
+import sys
 import tomllib
 from pathlib import Path
 
@@ -59,3 +61,18 @@ def write_campaign(folder, measure=SHORT, *, station=None, top=None):
 
 def is_off(bench):
     return not any(drive.on for drive in bench.drives.values()) and not any(bench.routes.values())
+
+
+# Each notice becomes a line of the file "told", in the campaign's folder.
+_TELL = "import os,json;print(json.dumps([os.environ['NULLPOINT_'+k] for k in('STATUS','MESSAGE','ARCHIVE')]),file=open('told','a'))"  # noqa: E501
+NOTIFIED = {"notify": [sys.executable, "-S", "-c", _TELL]}
+
+
+def told(folder):
+    """The status, message and archive of each."""
+    path = folder / "told"
+    return [json.loads(line) for line in path.read_text().split("\n")[:-1]] if path.exists() else []
+
+
+def statuses(folder):
+    return [status for status, *_ in told(folder)]

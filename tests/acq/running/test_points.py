@@ -45,3 +45,17 @@ def test_a_sequence_that_names_no_points_fails_as_a_whole(tmp_path, cli):
     outcome = cli("run", campaign, "--sim", "--out", tmp_path / "run.h5", "--json")
     assert outcome.code == 1 and counts(outcome) == {0.9: 3}
     assert "measure 1 (tally): 1.1 V: it will not settle" in outcome.err
+
+
+@pytest.mark.parametrize("flags", [["--skip-failed"], ["--skip", "1.1 V"], ["--skip", "2"]])
+def test_resume_skips_it_on_request(failed, cli, flags):
+    found = cli("resume", failed, "--json", *flags).json
+    assert found["status"] == "complete" and [each["level"] for each in found["results"]] == [1.0, 1.2]
+    assert [each["state"] for each in found["points"]] == ["done", "skipped", "done"]
+    assert "was skipped" in found["warnings"][0] and "it will not settle" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(("name", "said"), [("1.3 V", "no point is called"), ("1", "is done already")])
+def test_a_wrong_point_is_refused_before_anything_is_switched_on(failed, cli, name, said):
+    outcome = cli("resume", failed, "--skip", name)
+    assert outcome.code == 2 and said in outcome.err and not load_record(failed).notes("resumed")
