@@ -267,6 +267,8 @@ class RunSession:
         longest, step = self.setup.campaign.room.longest_pause, None
         if room.unfit:
             log.warn(f"paused: {room.unfit}", "room")
+        if self._recovery.powered_down:  # it may have been half way back
+            self._recovery.power_down("")
         while room.unfit or self.desk.paused:
             began, for_room = self.now(), bool(room.unfit) and not self.desk.paused
             if for_room and already + spent > longest:
