@@ -33,7 +33,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Pause, continue or stop a run, skip or redo a point, or answer the operator's prompt."""
-    from ..running.remote import control, look
+    from ..running.steering.remote import control, look
 
     if act not in (acts := (*ACTS, "status")):
         raise InputError(f'there is no act "{act}"; {suggest(act, acts)}')

@@ -23,9 +23,9 @@ from ..safety.safe_state import make_safe
 from ..safety.windows import undisturbed
 from ..storage.journal import Journal
 from .logbook import Listener, Logbook
-from .prompts import PromptLink, Prompts, takes_prompts
 from .refuge import Refuge
 from .runner import Opening, Outcome, run
+from .steering.prompts import PromptLink, Prompts, takes_prompts
 
 
 class StandIn(Protocol):

@@ -12,7 +12,7 @@ from ...drivers.roles import CapacitanceMeter, Operator, Reading, Voltmeter
 from ...sequences.session import Stop
 from .interlock import Interlock
 from .logbook import Logbook, Taken, spoilt
-from .prompts import Prompts, takes_prompts
+from .steering.prompts import Prompts, takes_prompts
 
 # What a refused reply stood in place of, by the method that asked for it.
 _SOUGHT = {

@@ -11,8 +11,8 @@ from ..planning.plan import Plan
 from ..safety.safe_state import Safety, make_safe
 from .logbook import Logbook
 from .outage import Away
-from .prompts import Prompts
 from .session import RunSession
+from .steering.prompts import Prompts
 
 
 class Outcome(NamedTuple):

@@ -18,16 +18,16 @@ from ..planning.ratings import Ratings
 from ..safety.lifeline import TiedClock
 from ..safety.safe_state import unconfirmable
 from .converters import Converters, too_hot
-from .desk import Desk
 from .interlock import GuardedSource, GuardedSwitch, Interlock
 from .logbook import Logbook
 from .meters import Meters, Recorded
 from .outage import Away, Outages
 from .points import Points
 from .progress import Progress
-from .prompts import Prompts, takes_prompts
 from .recovery import Recovery
 from .room import RoomWatch
+from .steering.desk import Desk
+from .steering.prompts import Prompts, takes_prompts
 from .trial import Trial
 
 T = TypeVar("T")

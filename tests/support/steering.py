@@ -6,9 +6,9 @@ import pytest
 
 from nullpoint.acq.control.mailbox import Order
 from nullpoint.acq.planning.plan import load_plan
-from nullpoint.acq.running.desk import Desk
 from nullpoint.acq.running.launch import start
 from nullpoint.acq.running.simulation import Simulation
+from nullpoint.acq.running.steering.desk import Desk
 from nullpoint.config.errors import InputError
 from support.benches import bench_file
 

@@ -8,8 +8,8 @@ from support.steering import Steered
 from support.tallies import write_tally
 
 from nullpoint.acq import load_record, load_results
-from nullpoint.acq.running.remote import look
 from nullpoint.acq.running.resuming import resume
+from nullpoint.acq.running.steering.remote import look
 from nullpoint.acq.web.state import LiveState
 
 SECOND = 330  # s: a tally's second point is in hand, with at least one determination

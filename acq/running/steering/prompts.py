@@ -8,13 +8,13 @@ from collections.abc import Callable, Generator
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
-from ...analysis.point_states import HELD, WAITING
-from ...config.errors import InputError
-from ...drivers.base import Driver, Link
-from ...drivers.faults import LinkError, LinkTimeout
-from ...drivers.instruments.operator_console import NoAnswer, NoKeyboard, OperatorConsole
-from ..terminal import duration_text, say
-from .logbook import Logbook
+from ....analysis.point_states import HELD, WAITING
+from ....config.errors import InputError
+from ....drivers.base import Driver, Link
+from ....drivers.faults import LinkError, LinkTimeout
+from ....drivers.instruments.operator_console import NoAnswer, NoKeyboard, OperatorConsole
+from ...terminal import duration_text, say
+from ..logbook import Logbook
 
 _SLICE = 0.1  # s
 _AT_THE_BENCH = 600.0  # s for which whoever last answered is taken to be still there

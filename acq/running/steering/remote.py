@@ -7,10 +7,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ...config.errors import InputError, NullpointError
-from ..control.halt import Halt, account
-from ..control.mailbox import LONGEST_TEXT, Mailbox, Order
-from ..storage.journal_files import archive_of, find_journal, is_running
+from ....config.errors import InputError, NullpointError
+from ...control.halt import Halt, account
+from ...control.mailbox import LONGEST_TEXT, Mailbox, Order
+from ...storage.journal_files import archive_of, find_journal, is_running
 
 _PATIENCE = 10.0  # s, for a reply
 _HASTE = 0.5  # s, for the reply to a stop, before the guard is asked too
@@ -19,9 +19,9 @@ _ENDING = 120.0  # s: an instrument that has died takes several timeouts to give
 
 def look(archive: Path) -> dict[str, Any]:
     """The run's `status`, what it is `doing`, its `points` and any pending `prompt`. Raises InputError."""
-    from ...analysis.point_states import Ledger, hold_text
-    from ..reanalysis.results import load_record
-    from ..storage.journal_reader import read_journal
+    from ....analysis.point_states import Ledger, hold_text
+    from ...reanalysis.results import load_record
+    from ...storage.journal_reader import read_journal
 
     archive, status, events, doing = archive_of(archive), "", [], ""
     if (journal := find_journal(archive)) and is_running(journal):
@@ -65,8 +65,8 @@ def control(
 
 def _stop(archive: Path, journal: Path, mailbox: Mailbox, order: Order) -> str:
     taken = mailbox.send(order, _HASTE)
-    from ..reanalysis.results import load_record
-    from ..storage.journal_reader import read_journal
+    from ...reanalysis.results import load_record
+    from ...storage.journal_reader import read_journal
     from .desk import signature
 
     try:

@@ -8,11 +8,11 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
-from ...analysis.point_states import PAUSED
-from ...config.errors import InputError
-from ..control.mailbox import Mailbox, Order, Reply
-from .logbook import Logbook
-from .points import Points
+from ....analysis.point_states import PAUSED
+from ....config.errors import InputError
+from ...control.mailbox import Mailbox, Order, Reply
+from ..logbook import Logbook
+from ..points import Points
 from .prompts import Prompts
 
 _LOOK = 0.05  # s
