@@ -160,9 +160,9 @@ def certificate_warnings(
             )
     if budgeted and _is_bare_ladder_table(certificate):
         yield (
-            f"the certificate of {name} looks like a ladder's table with no column `shared`. Budget terms "
-            "that it has in common with this run count as independent, so U may be too small; write the "
-            "table again with `nullpoint ladder --certificates`, or give `nullpoint ladder` the earlier "
+            f"the certificate of {name} is unrounded, like a ladder's table, but has no column `shared`. "
+            "Budget terms that it has in common with this run count as independent, so U may be too small; "
+            "write it again with `nullpoint ladder --certificates`, or give `nullpoint ladder` the earlier "
             "archives and this one together"
         )
 

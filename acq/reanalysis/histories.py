@@ -193,6 +193,8 @@ def load_history(
 
 def reference_changes(history: History) -> list[str]:
     """Where the results stop resting on one certificate, which can look like drift."""
+    if not (history.shared or any(history.label("reference"))):
+        return []
     references, shared = history.label("reference"), history.shared or [()] * len(history)
     keys = [{each.key for each in shares if each.name.startswith(CERTIFICATE)} for shares in shared]
     warnings: list[str] = []

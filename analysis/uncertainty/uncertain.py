@@ -30,6 +30,10 @@ class Source(Protocol):
     ensemble: set[tuple[int, int]]  # the inputs that came from the same sample or fit
 
 
+class _Linked(set[tuple[int, int]]):
+    """Correlated inputs that are not of one sample. GTC's own `dof` fails unless they are an ensemble."""
+
+
 class Uncertain:
     """A value with its standard uncertainty, degrees of freedom and dependence on every input.
 
@@ -84,7 +88,7 @@ class Uncertain:
         for source, u in linked.items():
             if u and (doubt := max(r * r * own.get(uid, 0.0) for uid, r in dict(source.correlation).items())):
                 weight = u * _with(source, sizes) / variance * math.sqrt(doubt)
-                if source.ensemble:
+                if source.ensemble and not isinstance(source.ensemble, _Linked):
                     samples.setdefault(id(source.ensemble), []).append(weight)
                 else:
                     apart[source.uid] = weight
@@ -253,6 +257,14 @@ def correlate(first: Uncertain, second: Uncertain, r: float) -> None:
     """Two inputs made by `linkable`. GTC itself refuses this where their degrees of freedom are finite."""
     (one,), (other,) = first.parts(), second.parts()
     one.correlation[other.uid] = other.correlation[one.uid] = r
+    if not one.ensemble or one.ensemble is not other.ensemble:
+        joined, leaves = (
+            _Linked({one.uid, other.uid} | one.ensemble | other.ensemble),
+            _gtc().context._context,
+        )
+        for uid in joined:
+            if (member := leaves._registered_leaf_nodes.get(uid)) is not None:
+                member.ensemble = joined
 
 
 def _check(value: float, u: float, dof: float, label: str) -> None:

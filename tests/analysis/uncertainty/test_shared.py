@@ -159,4 +159,6 @@ def test_a_ladders_table_with_no_such_column_is_one_input_and_names_the_ladder()
     found = load_results(LADDER / "second.h5")
     low, high = found.results
     assert low.quantity.correlation(high.quantity) == pytest.approx(0.75, abs=0.005)
+    rise = high.quantity - low.quantity  # GTC's own functions still take it
+    assert (rise.ureal.u, rise.ureal.df) == (pytest.approx(rise.u), pytest.approx(rise.dof, rel=0.5))
     assert "`nullpoint ladder`" in " ".join(found.warnings)
