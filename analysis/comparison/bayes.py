@@ -22,7 +22,7 @@ def _sigmas(u: float, dof: float, median: float) -> tuple[Floats, Floats]:
     if dof > 1e4:
         return np.array([u**2]), np.ones(1)
     ends = np.maximum(chdtri(dof, [1e-7, 1 - 1e-7]) / dof, 1e-8)
-    ratios = np.geomspace(ends[0], ends[1], _SIGMAS)  # u² / σ²
+    ratios = np.geomspace(float(ends[0]), float(ends[1]), _SIGMAS)  # u² / σ²
     variances = u**2 / ratios
     logs = dof / 2 * (np.log(ratios) - ratios) + np.log(variances) / 2 - np.log1p(variances / median**2)
     weights = np.exp(logs - logs.max())

@@ -7,16 +7,16 @@ import numpy as np
 from ...config.comparison.file import Correlation
 from ...config.comparison.source import Source
 from ...config.tomlfile import Key
-from .estimators import Floats
+from .estimators import Floats, Mask
 
 
 def stated_covariance(
     source: Source, place: Key, entries: Sequence[Correlation], point: str, names: Sequence[str], u: Floats
-) -> Floats:
-    """Of the uncertainties `u` that the laboratories reported. `place` is the key of `entries`."""
+) -> tuple[Floats, Mask]:
+    """Of the uncertainties `u` that the laboratories reported, and the pairs that `entries` speak of."""
     covariance = np.diag(u**2)
     if not entries:
-        return covariance
+        return covariance, np.zeros(covariance.shape, dtype=bool)
     index = {lab: n for n, lab in enumerate(names)}
     shared, stated = np.zeros(covariance.shape, dtype=bool), np.zeros(covariance.shape, dtype=bool)
     for number, entry in enumerate(entries):
@@ -43,7 +43,7 @@ def stated_covariance(
             shared |= pairs
     # What the travelling standard adds must not hide correlations that the reported u cannot have.
     check_possible(source, place, point, covariance, least=-1e-10)
-    return covariance
+    return covariance, shared | stated
 
 
 def check_possible(source: Source, place: Key, point: str, covariance: Floats, least: float = 1e-10) -> None:

@@ -120,24 +120,31 @@ class Model:
         return Equivalences(x[:, None] - x, np.sqrt(variances), k)
 
 
-def with_fixed_factor(source: Source, point: Point) -> Point:
-    """The point with k = 2 throughout, if the file asks for that."""
-    if source.spec.coverage_factor is None:
-        return point
-    largest = max(point.estimate.k, point.equivalences.k.max(), point.pairs.k.max())
-    if (covered := 2 * float(stdtr(dof_of(largest), K)) - 1) < _ENOUGH:
-        source.warnings.append(
-            f"{point.name}: with so few degrees of freedom, k = 2 covers as little as {100 * covered:.0f} %; "
-            "remove coverage_factor for 95.45 %"
-        )
+def stated_factor(source: Source, k: ArrayLike) -> Floats:
+    """The k that is used: 2 where it would be written as 2.00, and throughout if the file asks for that."""
+    return np.where((np.asarray(k) < 2.005) | (source.spec.coverage_factor is not None), K, k)
 
-    def fixed(each: Equivalences) -> Equivalences:
-        return replace(each, k=np.broadcast_to(K, each.k.shape))
+
+def with_stated_factors(source: Source, point: Point) -> Point:
+    if source.spec.coverage_factor is not None:
+        largest = max(point.estimate.k, point.equivalences.k.max(), point.pairs.k.max())
+        if (covered := 2 * float(stdtr(dof_of(largest), K)) - 1) < _ENOUGH:
+            source.warnings.append(
+                f"{point.name}: with so few degrees of freedom, k = 2 covers as little as "
+                f"{100 * covered:.0f} %; remove coverage_factor for 95.45 %"
+            )
+
+    def of_differences(each: Equivalences) -> Equivalences:
+        return replace(each, k=stated_factor(source, each.k))
+
+    def of_estimate(each: Estimate) -> Estimate:
+        k = float(stated_factor(source, each.k))
+        return replace(each, k=k, k_differences=stated_factor(source, each.k_differences))
 
     return replace(
         point,
-        estimate=replace(point.estimate, k=K, k_differences=K),
-        pairs=fixed(point.pairs),
-        leave_one_out=point.leave_one_out and fixed(point.leave_one_out),
-        alternatives={name: replace(each, k=K, k_differences=K) for name, each in point.alternatives.items()},
+        estimate=of_estimate(point.estimate),
+        pairs=of_differences(point.pairs),
+        leave_one_out=point.leave_one_out and of_differences(point.leave_one_out),
+        alternatives={name: of_estimate(each) for name, each in point.alternatives.items()},
     )

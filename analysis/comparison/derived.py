@@ -11,7 +11,8 @@ from ...config.comparison.source import Source, numbers_or_none, refuse_repeats
 from ...config.quantities import convert
 from ...config.tomlfile import Key
 from ..documents.rounding import format_pair
-from .coverage import Model
+from ..uncertainty.uncertain import Uncertain
+from .coverage import Model, stated_factor
 from .estimators import K, weighted_mean
 from .outcome import Closure, GroupDifference, Point, Results, Scatter
 
@@ -46,6 +47,7 @@ def ratio(source: Source, number: int, results: Sequence[Results]) -> Results:
     source.points.add(name)
     labs = [lab for lab in top.labs if lab in bottom.labs]
     i, j = ([each.labs.index(lab) for lab in labs] for each in (top, bottom))
+    errors: list[Uncertain] = []
     if (column := entry.u_column) is not None:
         if column[:1] not in ("u", "U"):
             raise source.error([*key, "u_column"], 'its name must start with u or U, like "u_ratio"')
@@ -59,6 +61,10 @@ def ratio(source: Source, number: int, results: Sequence[Results]) -> Results:
         dof = np.full(len(labs), math.inf)
     else:
         a, b, r = top.u_reported[i], bottom.u_reported[j], entry.r or 0.0
+        if entry.r is None and top.errors and bottom.errors:
+            both = [(top.errors[m], bottom.errors[n]) for m, n in zip(i, j, strict=True)]
+            r = np.array([first.covariance(second) for first, second in both]) / (a * b)
+            errors = [first - second for first, second in both]
         variances = (a - b) ** 2 + 2 * (1 - r) * a * b
         with np.errstate(divide="ignore", invalid="ignore"):
             dof = variances**2 / (
@@ -77,7 +83,7 @@ def ratio(source: Source, number: int, results: Sequence[Results]) -> Results:
     scatters = [Scatter(s.covariance[np.ix_(at, at)], s.dof) for each, at in sides for s in each.scatters]
     whole = np.sqrt(variances + transport)
     return Results(
-        name, labs, x, whole, eligible, u, dof, np.sum(fitted, axis=0) if fitted else None, scatters
+        name, labs, x, whole, eligible, u, dof, np.sum(fitted, axis=0) if fitted else None, scatters, errors
     )
 
 
@@ -116,7 +122,7 @@ def group_differences(source: Source, number: int, points: Sequence[Point]) -> I
             minus=[labs[n] for n in np.flatnonzero(members[1]).tolist()],
             value=first.value - second.value,
             u=u,
-            k=source.spec.coverage_factor or float(model.factors(contrast[None], np.array([u]))[0]),
+            k=float(stated_factor(source, model.factors(contrast[None], np.array([u])))[0]),
         )
 
 

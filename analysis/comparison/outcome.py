@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...config.comparison.file import ComparisonFile
+from ..uncertainty.uncertain import Uncertain
 from .advice import Advice
 from .estimators import Consistency, Estimate, Floats, K, Mask
 
@@ -34,6 +35,7 @@ class Results:
     dof: Floats  # of u_reported
     fitted: Floats | None = None  # what a fit to the standards adds to the covariance, beyond u²
     scatters: Sequence[Scatter] = ()
+    errors: Sequence[Uncertain] = ()  # the part of each result's that named inputs make; empty if none does
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,7 @@ class Circulation:
     u_slope: float
     s: float  # of the pilot's results about the fit
     fit: Scatter | None  # the covariance behind u_drift; None under the rule "residuals"
+    sensitivity: Floats | None  # of each corrected result to each reported one; likewise
 
     @property
     def corrects(self) -> bool:
@@ -177,6 +180,10 @@ class Standard:
     u_corrections: Mapping[int, float]  # by the correction's place in the file
     pilot_series: Series
     lab_series: Series
+    # The parts of the errors of lab_value and pilot_value that named inputs make.
+    lab_error: Uncertain | None = None
+    pilot_error: Uncertain | None = None
+    correlated: Sequence[str] = ()  # its series whose readings are correlated, but harmlessly
 
     @property
     def difference(self) -> float:

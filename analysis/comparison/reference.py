@@ -13,10 +13,11 @@ from . import estimators
 from .advice import advise
 from .bayes import FEWEST, hierarchical_bayes
 from .correlations import check_possible, stated_covariance
-from .coverage import Model, dof_of, factor, with_fixed_factor
+from .coverage import Model, dof_of, factor, with_stated_factors
 from .estimators import Consistency, Estimate, K, Mask
 from .outcome import Equivalences, Point, Results, Scatter
 from .outliers import beyond_mad, largest_consistent_subsets, robust_spread, wild_results
+from .shared import with_shared
 
 MOST_LABS = 500  # at one point
 _CONSISTENT = 0.05
@@ -177,8 +178,9 @@ def _leave_one_out(source: Source, method: str, model: Model, inside: Mask) -> E
 
 def _model(source: Source, results: Results) -> Model:
     entries, key, point = source.spec.correlations, ["correlations"], results.point
-    model = Model(results, stated_covariance(source, key, entries, point, results.labs, results.u_reported))
-    if entries:
+    stated = stated_covariance(source, key, entries, point, results.labs, results.u_reported)
+    model = Model(results, with_shared(source, results, *stated))
+    if entries or results.errors:
         check_possible(source, key, point, model.own)
     return model
 
@@ -251,4 +253,4 @@ def evaluate_point(source: Source, results: Results, *, all_methods: bool) -> Po
         alternatives=dict(_alternatives(rules, model, inside)) if all_methods else {},
     )
     _review(source, point, model)
-    return with_fixed_factor(source, point)
+    return with_stated_factors(source, point)

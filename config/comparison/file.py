@@ -3,10 +3,10 @@
 import datetime
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from ..errors import suggest
-from ..tables.reader import TableOptions
+from ..tables.reader import TableOptions, coverage_problem
 from ..tomlfile import Model
 
 Method = Literal[
@@ -46,12 +46,18 @@ def _method(written: object) -> object:
     return written
 
 
+def _coverage(k: float) -> float:
+    if problem := coverage_problem(k):
+        raise ValueError(problem)
+    return k
+
+
 OneOrMore = Annotated[list[T], BeforeValidator(_as_list)]
 # Kept as text: the unit that they are converted to is that of the tables.
 Amount = Annotated[str, PlainValidator(_amount)]
 Amounts = Annotated[str | dict[str, str], PlainValidator(_amounts)]  # one for all, or one for each name
 Coefficient = Annotated[float, Field(ge=-1, le=1)]
-CoverageFactor = Annotated[float, Field(ge=1, le=100)]
+CoverageFactor = Annotated[float, AfterValidator(_coverage)]
 
 
 class Outliers(Model):

@@ -16,6 +16,7 @@ from ..tables.cells import ratio_of, tidy_unit
 from ..tables.layout import Wanted
 from ..tables.reader import Floats, Table, read_table
 from ..tomlfile import Key, TomlFile
+from .columns import unread_columns
 from .file import ComparisonFile
 from .names import Names, name_key
 
@@ -36,6 +37,7 @@ class Source:
         self.notes: list[str] = []
         self.simulated = False  # a table says that it is
         self._unit = None if self.spec.unit is None else tidy_unit(self.spec.unit)
+        self._tables: list[tuple[Table, Sequence[str], bool]] = []
         self._described: list[tuple[Table, Sequence[Place | None]]] = []
 
     @property
@@ -68,8 +70,17 @@ class Source:
                     raise self.error(key, f"{match} is listed twice; list it once")
         return list(found.values())
 
-    def table(self, name: str | Path, columns: Wanted) -> Table:
+    def table(
+        self,
+        name: str | Path,
+        columns: Wanted,
+        optional: Sequence[str] = ("point",),
+        *,
+        results: bool = False,
+    ) -> Table:
+        """Once all is read, `all_warnings` names the table's other columns."""
         table = read_table(self.path(name) if isinstance(name, str) else name, columns, self.spec.tables)
+        self._tables.append((table, optional, results))
         simulated, warnings = export_marks(table)
         self.simulated |= simulated
         self.warnings += warnings
@@ -179,11 +190,15 @@ class Source:
         return [self.labs.add(lab) for lab in labs]
 
     def all_warnings(self) -> list[str]:
+        """Raises InputError for an unread column that could change the results' meaning."""
         alike = [" and ".join(f'"{lab}"' for lab in labs) for labs in self.labs.look_alikes()]
         spelling = [
             f"{labs} count as different laboratories; if they are one, spell them alike" for labs in alike
         ]
-        return list(dict.fromkeys(spelling + self.warnings))
+        unread = [
+            e for table, known, results in self._tables for e in unread_columns(table, known, results=results)
+        ]
+        return list(dict.fromkeys(spelling + unread + self.warnings))
 
     def warn_of_gaps(self, table: Table, column: str, values: Floats) -> None:
         """An optional term that some rows give and others do not may have been forgotten."""

@@ -46,3 +46,16 @@ def by_pair(point):
 
 def by_point(document):
     return {point["point"]: point for point in document["points"]}
+
+
+def case(name, folder):
+    """One of the small comparisons that once gave a wrong uncertainty."""
+    source = Path(__file__).parents[1] / "analysis" / "comparison" / "cases" / name
+    return shutil.copytree(source, folder / name) / "comparison.toml"
+
+
+def student(dof):
+    """k for 95.45 %."""
+    from scipy import stats
+
+    return stats.t.ppf(stats.norm.cdf(2), dof)

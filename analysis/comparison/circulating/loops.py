@@ -15,9 +15,11 @@ from scipy.special import chdtrc
 from ....config.comparison.names import Names, name_key
 from ....config.comparison.source import Source
 from ...uncertainty.fits import Fit, least_squares
-from ..estimators import Consistency, Floats
+from ...uncertainty.uncertain import Uncertain, covariance_matrix, linear
+from ..estimators import Consistency, Floats, Mask
 from ..outcome import YEAR, LoopFit, Results, Scatter, Travelling
 from ..reference import Eligibility
+from ..shared import between, errors_of
 from .rows import DEGREES, Row, Stated, pilot_of, seconds
 
 _Columns = dict[tuple[str, str], Floats]  # of the design, by standard and term
@@ -93,6 +95,20 @@ def _steps(
     return columns, added, errors
 
 
+def _type_b(member: Mask, variances: Floats, errors: Sequence[Uncertain]) -> tuple[Floats, Floats]:
+    """The variance common to each laboratory's results, and the further covariances of named inputs.
+
+    The least type B term is the common one, and goes whole into the laboratory's offset. Were larger ones
+    fully correlated too, the fit would use their differences to cancel it.
+    """
+    named = covariance_matrix(errors) if errors else np.zeros((len(member), len(member)))
+    unnamed = np.maximum(variances - np.diag(named), 0.0)
+    in_all = np.array([max(named[np.ix_(its, its)].min(), 0.0) for its in member.T])
+    others = named - (member * in_all) @ member.T
+    np.fill_diagonal(others, 0.0)
+    return in_all + np.where(member, unnamed[:, None], math.inf).min(axis=0), others
+
+
 def _transport(design: Floats, y: Floats, variances: Floats, without: Fit) -> float:
     """The variance that brings χ² down to its degrees of freedom, as Mandel and Paule find τ²."""
     if without.chi2 <= without.dof:
@@ -145,9 +161,8 @@ def fit_loops(
     y, u, u_a, dof = np.array([(row.value, row.u, row.u_a, row.dof) for row in rows]).T
     y = y + added
 
-    # A laboratory's least type B term is common to all its results, and so goes whole into its offset.
-    # Were the larger ones fully correlated too, the fit would use their differences to cancel it.
-    common = np.where(member, np.maximum(u**2 - np.nan_to_num(u_a) ** 2, 0.0)[:, None], math.inf).min(axis=0)
+    errors = errors_of([row.shares for row in rows])
+    common, others = _type_b(member, u**2 - np.nan_to_num(u_a) ** 2, errors)
     type_a = np.maximum(u**2 - member @ common, (_FLOOR * u.min()) ** 2)
     given, key = source.spec.loops and source.spec.loops.transport, ["loops", "transport"]
     sizes = {name: source.pick(key, given, point, name, standards, uncertainty=True) for name in set(names)}
@@ -168,11 +183,12 @@ def fit_loops(
         transport += _transport(design, y, type_a, fit)
         fit = least_squares(design, y, np.sqrt(type_a + transport))
     variances = type_a + transport
-    covariance = fit.covariance + (fit.gain @ step_errors) @ (fit.gain @ step_errors).T
+    covariance = fit.covariance + fit.gain @ (others + step_errors @ step_errors.T) @ fit.gain.T
 
     count, member = len(taking_part), member[:, : len(taking_part)]
     own = 1 / ((1 / variances) @ member)
     shares = member * own / variances[:, None]  # of each row in its laboratory's mean
+    errors = linear(shares.T, errors) if errors else errors
     scatters: list[Scatter] = []
     if fitted:  # what the residuals measure is the type A and transport terms together
         seen = float((1 - np.einsum("ij,ji->i", design, fit.gain)) @ variances) / fit.dof
@@ -185,7 +201,8 @@ def fit_loops(
         eligible=np.array([eligible(lab, point) for lab in taking_part], dtype=bool),
         u_reported=np.sqrt(common[:count] + type_a @ shares**2),
         dof=np.where(member, dof[:, None], math.inf).min(axis=0),
-        fitted=covariance[:count, :count] - np.diag(own),
+        fitted=covariance[:count, :count] - np.diag(own) - (between(errors) if errors else 0.0),
+        errors=errors,
         scatters=scatters,
     )
     found = np.column_stack([fit.coefficients, np.sqrt(np.diag(covariance))])[len(everyone) :].tolist()

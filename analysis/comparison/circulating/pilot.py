@@ -2,26 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from ....config.comparison.source import Source
 from ....config.tables.reader import format_date
 from ...uncertainty.fits import least_squares
-from ..estimators import Floats, Mask
+from ...uncertainty.uncertain import covariance_matrix
+from ..estimators import Mask
 from ..outcome import YEAR, Circulation, Results, Scatter
 from ..outliers import wild_results
+from ..shared import errors_of
 from .rows import DEGREES, Row, Stated, pilot_of, seconds
-
-
-def _fit_covariance(terms: Floats, gain: Floats, pilot: Mask, s: float) -> Floats:
-    """Of results less `terms` @ coefficients, if the standard scatters by s at each visit.
-
-    This is s² I + G C G', but for the pilot's results, whose own scatter is in the coefficients too.
-    """
-    sensitivity = np.eye(len(pilot))
-    sensitivity[:, pilot] -= terms @ gain
-    return s**2 * sensitivity @ sensitivity.T
 
 
 def correct(source: Source, point: str, rows: Sequence[Row], stated: Sequence[Stated]) -> Circulation:
@@ -32,7 +25,7 @@ def correct(source: Source, point: str, rows: Sequence[Row], stated: Sequence[St
     pilot = np.array([row.lab in pilots for row in rows])
     drift, s, u_slope, at = np.zeros(len(rows)), 0.0, math.nan, math.nan
     curve: list[float] = []
-    scatter = None
+    scatter = sensitivity = None
     if rules := source.spec.drift:
         if pilot.sum() > 2 and None not in stated:  # a blunder here would spread to every result
             checks = [f"{row.lab} ({format_date(row.time)[:10]})" for row in rows if row.lab in pilots]
@@ -59,7 +52,10 @@ def correct(source: Source, point: str, rows: Sequence[Row], stated: Sequence[St
             steps[fitted, 1], s = fit.u[terms:], float(fit.residuals.std(ddof=1))
         else:
             s = fit.s
-            scatter = Scatter(_fit_covariance(design[:, 1:], fit.gain[1:], pilot, s), fit.dof)
+            sensitivity = np.eye(len(rows))
+            sensitivity[:, pilot] -= design[:, 1:] @ fit.gain[1:]
+            # This is s² I + G C G', but for the pilot's results, whose own scatter is in the fit too.
+            scatter = Scatter(s**2 * sensitivity @ sensitivity.T, fit.dof)
     return Circulation(
         point=point,
         labs=[row.lab for row in rows],
@@ -77,6 +73,7 @@ def correct(source: Source, point: str, rows: Sequence[Row], stated: Sequence[St
         u_slope=u_slope,
         s=s,
         fit=scatter,
+        sensitivity=sensitivity,
     )
 
 
@@ -85,6 +82,12 @@ def participants(each: Circulation, rows: Sequence[Row], eligible: Mask) -> Resu
     counts = ~each.monitor
     u = np.sqrt(each.u_reported**2 + each.u_step**2 + each.s**2)[counts]
     scatters = [Scatter(each.fit.covariance[np.ix_(counts, counts)], each.fit.dof)] if each.fit else []
+    fitted = scatters[0].covariance - each.s**2 * np.eye(len(u)) if scatters else None
+    errors = errors_of([row.shares for row in rows])
+    if errors and fitted is not None and each.sensitivity is not None:
+        # The drift of the pilot's own reference, or its new certificate, passes for the standard's drift.
+        named = covariance_matrix(errors)
+        fitted += (each.sensitivity @ named @ each.sensitivity.T - named)[np.ix_(counts, counts)]
     return Results(
         point=each.point,
         labs=[row.lab for row in rows if not row.monitor],
@@ -93,7 +96,8 @@ def participants(each: Circulation, rows: Sequence[Row], eligible: Mask) -> Resu
         eligible=eligible,
         u_reported=each.u_reported[counts],
         dof=np.array([row.dof for row in rows])[counts],
-        fitted=scatters[0].covariance - each.s**2 * np.eye(len(u)) if scatters else None,
+        fitted=fitted,
+        errors=list(compress(errors, counts)),
         scatters=scatters,
     )
 

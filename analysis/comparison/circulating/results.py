@@ -8,8 +8,9 @@ from ..outcome import Circulation, LoopFit, Results
 from ..reference import Eligibility, check_size
 from .loops import fit_loops, in_loops
 from .pilot import correct, participants, warn_of_extrapolation
-from .rows import Row, check_rows, read_rows, stated_steps
+from .rows import Row, check_rows, read_rows, stated_steps, warn_of_settings
 
+_OPTIONAL = ("point", "date", "role", "dof", "standard")
 MOST_ROWS = 2000  # at one point, with the pilot's checks
 
 
@@ -17,7 +18,10 @@ def circulate(source: Source) -> tuple[list[Results], list[Circulation], list[Lo
     spec = source.spec
     columns = ["lab", "value", ("u", "U"), *(step.applies_to for step in spec.step if step.applies_to)]
     columns += ["date"] if spec.drift or any(step.after for step in spec.step) else []
-    tables = [source.table(path, columns) for path in source.paths(["results"], spec.results)]
+    tables = [
+        source.table(path, columns, _OPTIONAL, results=True)
+        for path in source.paths(["results"], spec.results)
+    ]
     source.check_k(["k"], spec.k, tables)
     rows: dict[str, list[Row]] = {}
     for table in tables:
@@ -35,6 +39,7 @@ def circulate(source: Source) -> tuple[list[Results], list[Circulation], list[Lo
         here, stated = rows[point], [step[point] if step else None for step in steps]
         together = in_loops(source, here)
         check_rows(source, point, here, loops=together)
+        warn_of_settings(source, point, here)
         check_size(source, point, len({row.lab for row in here if not row.monitor}))
         if len(here) > MOST_ROWS and (together or spec.drift):
             raise source.error([], f"{len(here)} results at {point} are more than the limit of {MOST_ROWS}")

@@ -8,13 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....config.comparison.columns import is_export
 from ....config.comparison.file import Step
 from ....config.comparison.names import name_key
 from ....config.comparison.source import Source, marks, refuse_repeats
 from ....config.errors import InputError
+from ....config.tables.coverage import implied_dof, table_dof
 from ....config.tables.reader import Table
-from ..coverage import dof_of
+from ....config.tables.shared import Shares
 from ..estimators import Floats, Mask
+from ..shared import shares_in
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
 Stated = tuple[float, float] | None  # a step and its u; None if it is to be fitted
@@ -33,6 +36,7 @@ class Row:
     monitor: bool
     after: tuple[bool, ...]  # each step
     standard: str
+    shares: Shares
 
 
 def seconds(day: datetime.date) -> float:
@@ -54,14 +58,30 @@ def _after(step: Step, table: Table, times: Floats, given: Mask) -> list[bool]:
     return [bool(flag) for flag in flags]
 
 
-def _dof(source: Source, table: Table, u: Floats) -> Floats:
+def _dof(source: Source, table: Table) -> Floats:
     """As stated; failing that, those of which a k above 2 is Student's factor."""
-    dof = table.numbers("dof", "", default=math.nan, infinite=True)
-    table.refuse(dof <= 0, "dof", "degrees of freedom must be above zero; leave the cell empty for infinity")
-    k = np.full(len(table), math.nan)
-    if "U" in table.names:
-        k = table.numbers("U", source.unit, default=math.nan, assume=source.assumed(table, "value")) / u
-    return np.where(np.isnan(dof), dof_of(np.where(k > 2.005, k, 2.0)), dof)
+    dof = table_dof(table)
+    if source.spec.k is not None and table.has("U") and table.k_in_header("U") is None:
+        bare = np.array(
+            [not (k or nu) for k, nu in zip(*(table.text(n, default="") for n in ("k", "dof")), strict=True)]
+        )
+        dof[bare] = implied_dof(source.spec.k)
+    return dof
+
+
+def warn_of_settings(source: Source, point: str, rows: Sequence[Row]) -> None:
+    """Exported tables say how each result was measured, and those of one point should agree."""
+    for name in ("frequency", "level"):
+        tables = {row.table for row in rows if is_export(row.table) and row.table.has(name)}
+        columns = {table: table.written(name) for table in tables}
+        found = {row.lab: float(columns[row.table][row.row]) for row in rows if row.table in columns}
+        if found and max(found.values()) > 1.01 * min(found.values()):
+            ends = [
+                f"{lab} ({found[lab]:g})" for lab in (f(found, key=found.__getitem__) for f in (min, max))
+            ]
+            source.warnings.append(
+                f"{point}: {' and '.join(ends)} differ in {name}; D includes the effect of that"
+            )
 
 
 def read_rows(source: Source, table: Table, points: dict[str, list[Row]]) -> None:
@@ -88,13 +108,14 @@ def read_rows(source: Source, table: Table, points: dict[str, list[Row]]) -> Non
     table.refuse(
         u_a > u * (1 + 1e-9), "u_A", "this is more than u, of which it is a part; correct one of them"
     )
-    dof = _dof(source, table, u)
+    dof = _dof(source, table)
+    shares = shares_in(source, table, u)
     steps = [_after(step, table, times, given) for step in spec.step]
     standards = table.text("standard", default="")
     for n in np.flatnonzero(given).tolist():
         after = tuple(step[n] for step in steps)
         numbers = (times[n], values[n], u[n], u_a[n], dof[n])
-        row = Row(table, n, labs[n], *numbers, monitors[n], after, standards[n])
+        row = Row(table, n, labs[n], *numbers, monitors[n], after, standards[n], shares[n])
         points.setdefault(names[n], []).append(row)
     counts = given & ~np.array(monitors)
     source.describe(table, [(labs[n], names[n]) if counts[n] else None for n in range(len(table))])

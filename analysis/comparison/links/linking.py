@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ....config.comparison.file import KeyComparison
 from ....config.comparison.names import Names
 from ....config.comparison.source import Source
-from ..coverage import with_fixed_factor
+from ..coverage import with_stated_factors
 from ..estimators import Consistency, Estimate, Floats, K, pair_variances
 from ..outcome import Comparison, Equivalences, LinkOffset, Point, Results
 from ..outliers import wild_results
 from ..reference import check_size
 from .members import Evaluate, Member, read_member
-from .ties import Inputs, Tie, ratio_or_2, tie_to, untied
+from .ties import Inputs, Tie, quotient, tie_to, untied
 
 _Row = tuple[str, Tie]  # a laboratory, and the comparison that gives its degree of equivalence
 
@@ -27,7 +26,7 @@ def _pairs(
     u, expanded = (
         np.sqrt(pair_variances(inputs.covariance(errors, expanded=each))) for each in (False, True)
     )
-    pairs = Equivalences(d[:, None] - d, u, ratio_or_2(expanded, u))
+    pairs = Equivalences(d[:, None] - d, u, quotient(expanded, u))
     for tie in reversed(ties):
         # A laboratory with a row for each of two regional comparisons stands there for that result alone.
         here = [n for n, (lab, of) in enumerate(rows) if lab in tie.entries and of in (tie, *tie.towards_key)]
@@ -79,7 +78,7 @@ def _linked_point(source: Source, point: str, ties: Sequence[Tie], inputs: Input
     found = Point(
         results=Results(point, labs, d, own, inside, own, np.full(len(d), math.inf)),
         method="link",
-        estimate=Estimate(0.0, key.u_reference, np.full(len(d), math.nan), u, {}, k, ratio_or_2(expanded, u)),
+        estimate=Estimate(0.0, key.u_reference, np.full(len(d), math.nan), u, {}, k, quotient(expanded, u)),
         consistency=Consistency(),
         dof=math.nan,
         covariance=np.diag(own**2),
@@ -88,7 +87,7 @@ def _linked_point(source: Source, point: str, ties: Sequence[Tie], inputs: Input
         pairs=_pairs(ties, rows, d, errors, inputs),
         origins=[tie.member.name for _, tie in rows],
     )
-    return with_fixed_factor(source, found)
+    return with_stated_factors(source, found)
 
 
 def _u_reference(source: Source, member: Member, point: str, points: Sequence[str]) -> float:
@@ -144,7 +143,7 @@ def link(source: Source, spec: KeyComparison, evaluate: Evaluate) -> Comparison:
             if point in member.entries:
                 tie = untied(source, member, point, _u_reference(source, member, point, names), inputs)
                 offset = tie_to(source, number, tie, _base(source, number, point, ties), inputs)
-                offsets.append(replace(offset, k=source.spec.coverage_factor or offset.k))
+                offsets.append(offset)
                 ties.append(tie)
         points.append(_linked_point(source, point, ties, inputs))
     return Comparison(

@@ -60,7 +60,9 @@ class Member:
 
 def _read_results(source: Source, key: Key, spec: Linked, name: str, member: Member) -> None:
     through = spec.through if isinstance(spec, Link) and isinstance(spec.through, str) else None
-    table = source.table(name, ["lab", "D", *([through] if through else [])])
+    table = source.table(
+        name, ["lab", "D", *([through] if through else [])], ("point", "in_reference"), results=True
+    )
     source.check_k([*key, "k"], spec.k, [table])
     labs, points = source.lab_column(table), source.point_column(table)
     refuse_repeats(table, "lab", labs, points)
@@ -118,7 +120,9 @@ def _add_point(source: Source, member: Member, point: Point, scale: float, *, fi
     at, k_lab = source.points.add(point.name), factor(results.dof + (math.inf if fixed else 0.0))
     member.entries[at] = {
         source.labs.add(lab): Entry(
-            *(scale * float(each[n]) for each in (found.d, found.u, results.u_reported)),
+            d=scale * float(found.d[n]),
+            u_d=scale * float(found.u[n]),
+            u_lab=scale * float(results.u_reported[n]),
             in_reference=bool(point.inside[n]),
             k_d=float(found.k[n]),
             k_lab=float(k_lab[n]),

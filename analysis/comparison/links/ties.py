@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ....config.comparison.source import Source
 from ..correlations import stated_covariance
+from ..coverage import stated_factor
 from ..estimators import Consistency, Floats, K, consistency, pair_variances, weighted_mean
 from ..outcome import Equivalences, LinkingLab, LinkOffset
 from .members import Entry, Member
@@ -96,7 +97,7 @@ def _own_pairs(source: Source, member: Member, point: str, u_lab: Floats, transf
         pairs = member.evaluated[point].pairs
     else:
         place, d = [*member.key, "correlations"], np.array([each.d for each in entries.values()])
-        reported = stated_covariance(source, place, member.spec.correlations, point, list(entries), u_lab)
+        reported, _ = stated_covariance(source, place, member.spec.correlations, point, list(entries), u_lab)
         pairs = Equivalences(d[:, None] - d, np.sqrt(pair_variances(reported + transfer)), np.array(K))
     d, u, k = pairs.d.copy(), pairs.u.copy(), np.broadcast_to(pairs.k, pairs.u.shape).copy()
     index = {lab: n for n, lab in enumerate(entries)}
@@ -197,12 +198,10 @@ def tie_to(source: Source, number: int, tie: Tie, base: Tie, inputs: Inputs) -> 
     tie.d, tie.offset, tie.towards_key = base.d + d, base.offset + error, [base, *base.towards_key]
     u, expanded = inputs.size(tie.offset)
     via = base.member.name if base.towards_key else None
-    return LinkOffset(
-        tie.member.name, point, method, tie.d, u, test, labs, float(ratio_or_2(expanded, u)), via
-    )
+    k = float(stated_factor(source, quotient(expanded, u)))
+    return LinkOffset(tie.member.name, point, method, tie.d, u, test, labs, k, via)
 
 
-def ratio_or_2(expanded: ArrayLike, u: ArrayLike) -> Floats:
-    """The coverage factor U / u, kept at exactly 2 where only rounding tells it from that."""
-    k = np.divide(expanded, u, out=np.full(np.shape(u), K), where=np.asarray(u) > 0)
-    return np.where(np.abs(k - K) < 1e-9, K, k)
+def quotient(expanded: ArrayLike, u: ArrayLike) -> Floats:
+    """The coverage factor U / u."""
+    return np.divide(expanded, u, out=np.full(np.shape(u), K), where=np.asarray(u) > 0)

@@ -13,8 +13,11 @@ from ....config.comparison.names import Names, name_key
 from ....config.comparison.source import Source
 from ....config.errors import InputError
 from ....config.tables.reader import Table
+from ....config.tables.shared import Shares, scaled
 from ...results import Evaluation, Result, subject_of
+from ...uncertainty.shared import shares_of
 from ..estimators import Floats
+from ..shared import shares_in
 
 LoadResults = Callable[[Path], Evaluation]
 CONDITION_UNITS = {"temperature": "°C", "pressure": "Pa", "humidity": "%", "frequency": "Hz"}
@@ -39,6 +42,7 @@ class Reading(NamedTuple):
     pressure: float
     humidity: float
     frequency: float
+    shares: Shares = ()
 
     def problem(self, cause: str) -> str:
         if isinstance(self.origin, Table):
@@ -82,6 +86,9 @@ def _from_table(source: Source, star: Star, table: Table, standards: Names) -> I
         table.numbers(name, unit, default=math.nan) if name in needed else np.full(len(table), math.nan)
         for name, unit in CONDITION_UNITS.items()
     ]
+    shares = shares_in(source, table, u)
+    for name in CONDITION_UNITS:  # a series records its conditions, whether or not they are corrected for
+        table.text(name, default="")
     numbers = np.column_stack([times, values, u_a, u_b, levels(table), *conditions]).tolist()
     points = source.point_column(table) if table.has("point") else [""] * len(table)
     for row, (lab, name) in enumerate(zip(table.text("lab"), table.text("standard"), strict=True)):
@@ -90,7 +97,10 @@ def _from_table(source: Source, star: Star, table: Table, standards: Names) -> I
             raise table.error(row, "standard", cause)
         if given[row]:
             lab = source.labs.get(lab) or lab
-            yield standard, Reading(lab, series[row], points[row], table, row, *numbers[row])
+            yield (
+                standard,
+                Reading(lab, series[row], points[row], table, row, *numbers[row], shares=shares[row]),
+            )
 
 
 def _from_result(source: Source, lab: str, path: Path, row: int, result: Result) -> Reading:
@@ -105,15 +115,17 @@ def _from_result(source: Source, lab: str, path: Path, row: int, result: Result)
         u_b = math.hypot(*(part.u for part in result.components if part.type == "B"))
     room = {name: result.room.get(name, math.nan) for name in ("temperature", "pressure", "humidity")}
     measured = (scale * result.value, scale * result.u_a, scale * u_b)
-    return Reading(
-        lab, "", "", path, row, result.time, *measured, result.level, frequency=result.frequency, **room
-    )
+    shares = scaled(shares_of([result.quantity])[0], scale)
+    found = (result.time, *measured, result.level)
+    return Reading(lab, "", "", path, row, *found, frequency=result.frequency, shares=shares, **room)
 
 
 def read_readings(source: Source, star: Star, standards: Names, load: LoadResults | None) -> Readings:
     found = Readings()
     for path in source.paths(["star", "readings"], star.readings):
-        table = source.table(path, ["lab", "standard", "date", "value"])
+        table = source.table(
+            path, ["lab", "standard", "date", "value"], ("series", "point", *CONDITION_UNITS), results=True
+        )
         for standard, reading in _from_table(source, star, table, standards):
             found.by_standard.setdefault(standard, []).append(reading)
     seen: dict[tuple[str, float, float], Path] = {}

@@ -1,8 +1,8 @@
 """A star: each laboratory measures its own standards before and after the pilot does."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 import numpy as np
@@ -13,17 +13,19 @@ from ....config.comparison.source import Source, refuse_repeats
 from ....config.errors import InputError
 from ....config.quantities import format_quantity
 from ....config.tables.reader import Table, format_date
-from ...uncertainty.fits import fit_line
+from ...documents.rounding import format_uncertainty
+from ...uncertainty.uncertain import Uncertain, total
 from ..estimators import Floats
-from ..outcome import YEAR, Results, Series, Standard
-from ..outliers import WILD, blunder, robust_spread
+from ..outcome import Results, Series, Standard
+from ..outliers import WILD, blunder
 from ..reference import Eligibility
 from .corrections import Corrections
 from .readings import LoadResults, Reading, levels, read_readings
+from .series import Line, check_readings, line_at
 
 _TERMS = ("u_A", "u_B", "pilot_u_A", "pilot_u_B", "stated_u_pred")
 _SAME = 0.01  # frequencies or levels within this fraction are the same setting
-_WILD_READING = 15.0  # robust standard deviations: a real series has long tails
+_MATTERS = 0.2  # of a variance, which is a tenth of its u
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def _check_settings(
     for name, unit in (("frequency", "Hz"), ("level", "A" if "A" in source.unit else "V")):
         by_lab: dict[str, list[float]] = {}
         for reading in readings:
-            if (setting := referred[reading.lab].get(name, getattr(reading, name))) > 0:
+            if (setting := referred[reading.lab].get(name, float(getattr(reading, name)))) > 0:
                 by_lab.setdefault(reading.lab, []).append(setting)
         for lab, found in by_lab.items():
             if max(found) > min(found) * (1 + _SAME):
@@ -118,49 +120,32 @@ def _check_settings(
             )
 
 
-def _check_readings(source: Source, readings: Sequence[Reading], series: Series) -> None:
-    first: dict[tuple[float, float], Reading] = {}
-    if repeats := [each for each in readings if first.setdefault((each.time, each.value), each) is not each]:
-        source.warnings.append(
-            repeats[0].problem("this repeats an earlier reading's date and value; both count")
-        )
-    if len(readings) < 5:
-        return
-    # A line through the medians of the two halves is not drawn towards a blunder.
-    halves = np.array_split(np.argsort(series.times), 2)
-    (t0, y0), (t1, y1) = ((np.median(series.times[half]), np.median(series.values[half])) for half in halves)
-    expected = y0 + (series.times - t0) * ((y1 - y0) / (t1 - t0) if t1 > t0 else 0.0)
-    residuals = series.values - expected
-    # Readings rounded to a coarse last digit may be mostly equal, with a MAD of 0.
-    spread = max(robust_spread(residuals), float(np.quantile(np.abs(residuals), 0.8)))
-    for n in np.flatnonzero(np.abs(residuals) > _WILD_READING * spread).tolist()[:5] if spread else ():
-        hint = blunder(series.values[n], expected[n], _WILD_READING * spread)
-        source.warnings.append(
-            readings[n].problem(f"this reading is far from the rest of its series; {hint}")
-        )
+def _review_serial(source: Source, standard: Standard, pilot: str, lines: Sequence[Line]) -> Iterator[str]:
+    """One series in 20 seems correlated by chance, so only a series that matters is warned of.
 
-
-def _at(series: Series, readings: Sequence[Reading], time: float) -> tuple[float, float, float]:
-    """An unweighted line's value at `time`, its slope, and the value's type A uncertainty (NaN if unknown).
-
-    A few readings can agree by chance, so their own type A terms, where known, set a floor.
+    Gives the others.
     """
-    years = (series.times - time) / YEAR
-    count = len(years)
-    if np.ptp(years) > 0:
-        fit = fit_line(years, series.values, np.ones(count))  # unit weights, so that two points will do
-        (value, slope), gain, scatter = fit.coefficients, fit.gain[0], fit.s
-    else:
-        value, slope, gain = series.values.mean(), math.nan, np.full(count, 1 / count)
-        scatter = series.values.std(ddof=1) if count > 1 else math.nan
-    floor = np.linalg.norm(gain * [reading.u_a for reading in readings])
-    return float(value), float(slope), float(np.fmax(scatter * np.linalg.norm(gain), floor))
+    for lab, line, used in zip(
+        (pilot, standard.owner), lines, (standard.pilot_u_a, standard.u_pred), strict=True
+    ):
+        if (serial := line.serial) is None or not serial.suspect:
+            continue
+        u = line.u_a * math.sqrt(serial.count / serial.effective)
+        if (u**2 - used**2) > _MATTERS * (standard.u**2 - standard.pilot_u_b**2):
+            source.warnings.append(
+                f"standard {standard.name}: {lab}'s successive readings are correlated (r = {serial.r:.2f}), "
+                f"so these {serial.count} are worth about {serial.effective:.0f} independent ones, and their "
+                f"u is nearer {format_uncertainty(u)} than {format_uncertainty(used)}; allow for it in "
+                f"{'pilot_u_A' if line is lines[0] else 'u_A'}"
+            )
+        else:
+            yield f"{standard.name} by {lab}"
 
 
-def _type_b(source: Source, listed: _Listed, column: str, readings: Sequence[Reading]) -> float:
+def _type_b(source: Source, listed: _Listed, column: str, readings: Sequence[Reading], line: Line) -> float:
     if not math.isnan(listed.stated[column]):
         return listed.stated[column]
-    if not readings or math.isnan(u := fmean(reading.u_b for reading in readings)):
+    if math.isnan(u := line.u_b):
         raise listed.error(f"no type B uncertainty; give {column} here, or u with each reading")
     if u <= 1e-6 * readings[0].u_a or u == 0:
         source.warnings.append(
@@ -181,16 +166,17 @@ def _standard(
         values, u = corrections.apply(lab, listed.name, listed.point, side, values)
         u_corrections |= u
         series.append(Series(np.array([reading.time for reading in side]), values))
-        _check_readings(source, side, series[-1])
+        check_readings(source, side, series[-1])
     time = float(series[0].times.mean())
-    pilot_value, _, pilot_u_a = _at(series[0], pilots, time)  # at the mean date, this is the mean
+    at_pilot = line_at(series[0], pilots, time)  # at the mean date, this is the mean
+    pilot_value, pilot_u_a = at_pilot.value, at_pilot.u_a
     if not math.isnan(listed.stated["pilot_u_A"]):
         pilot_u_a = listed.stated["pilot_u_A"]
     elif math.isnan(pilot_u_a):
         raise listed.error("too few readings by the pilot for a type A uncertainty; give three, or pilot_u_A")
     if owners:
-        lab_value, slope, u_pred = _at(series[1], owners, time)
-        if math.isnan(slope) or math.isnan(u_pred):
+        own = line_at(series[1], owners, time)
+        if math.isnan(own.slope) or math.isnan(own.u_a):
             raise listed.error(
                 f"too few readings by {listed.owner}: a line needs two dates, and three readings unless each "
                 "has its u_A; add more, or give stated_value and stated_u_pred instead"
@@ -201,7 +187,7 @@ def _standard(
                 f"{format_date(time)[:10]}, so its value is extrapolated"
             )
     else:
-        lab_value, slope, u_pred = float(series[1].values[0]), math.nan, listed.stated["stated_u_pred"]
+        own = Line(float(series[1].values[0]), u_a=listed.stated["stated_u_pred"])
         series[1] = Series(np.empty(0), np.empty(0))
     standard = Standard(
         name=listed.name,
@@ -209,21 +195,25 @@ def _standard(
         point=listed.point,
         time=time,
         pilot_value=pilot_value,
-        lab_value=lab_value,
-        slope=slope,
-        u_pred=u_pred,
+        lab_value=own.value,
+        slope=own.slope,
+        u_pred=own.u_a,
         u_a=float(np.nan_to_num(listed.stated["u_A"])),
-        u_b=_type_b(source, listed, "u_B", owners),
+        u_b=_type_b(source, listed, "u_B", owners, own),
         pilot_u_a=pilot_u_a,
-        pilot_u_b=_type_b(source, listed, "pilot_u_B", pilots),
+        pilot_u_b=_type_b(source, listed, "pilot_u_B", pilots, at_pilot),
         u_corrections=u_corrections,
         pilot_series=series[0],
         lab_series=series[1],
+        # A stated type B term replaces that of the readings, with all that they name.
+        lab_error=own.error if math.isnan(listed.stated["u_B"]) else None,
+        pilot_error=at_pilot.error if math.isnan(listed.stated["pilot_u_B"]) else None,
     )
+    standard = replace(standard, correlated=list(_review_serial(source, standard, pilot, (at_pilot, own))))
     if abs(standard.difference) > WILD * standard.u:
         source.warnings.append(
-            f"standard {listed.name}: {listed.owner}'s value, {lab_value:.6g}, is far from the pilot's, "
-            f"{pilot_value:.6g}; {blunder(lab_value, pilot_value, WILD * standard.u)}"
+            f"standard {listed.name}: {listed.owner}'s value, {own.value:.6g}, is far from the pilot's, "
+            f"{pilot_value:.6g}; {blunder(own.value, pilot_value, WILD * standard.u)}"
         )
     return standard
 
@@ -239,6 +229,27 @@ def _average(standards: Sequence[Standard], common: set[int]) -> tuple[float, fl
     corrections = [fmean(each.u_corrections.get(number, 0.0) for each in standards) for number in numbers]
     u = math.hypot(type_a / len(standards), fmean(each.u_b for each in standards), *corrections)
     return fmean(each.difference for each in standards), math.hypot(u, scatter / len(standards)), u
+
+
+def _named_errors(
+    pilots: Sequence[Standard], owned: Sequence[Sequence[Standard]], pilot_u: float
+) -> tuple[list[Uncertain], Floats]:
+    """The named part of each result's error, the pilot's first, and what that adds to its variance.
+
+    The pilot's errors cancel only as far as they were the same for every standard. A certificate renewed
+    between two visits, or its reference's drift, stays in the results.
+    """
+
+    def mean(errors: Sequence[Uncertain | None]) -> Uncertain:
+        return total(each for each in errors if each is not None) / len(errors)
+
+    usual = mean([each.pilot_error for each in pilots])
+    errors, more = [usual * min(pilot_u / (usual.u or 1.0), 1.0)], [0.0]
+    for standards in owned:
+        own, by_pilot = mean([each.lab_error for each in standards]), [each.pilot_error for each in standards]
+        errors.append(own if None in by_pilot else own + usual - mean(by_pilot))
+        more.append(errors[-1].u ** 2 - own.u**2)
+    return errors, np.array(more)
 
 
 def _results(
@@ -271,9 +282,20 @@ def _results(
         if u == 0:
             raise source.error(["star"], f"{lab} has an uncertainty of zero at {point}; state the real one")
     x, u, reported = np.array(list(found.values())).T
+    errors: list[Uncertain] = []
+    if any(each.lab_error or each.pilot_error for each in standards):
+        errors, more = _named_errors(own, list(by_owner.values()), pilot_u)
+        u, reported = np.sqrt(np.array([u, reported]) ** 2 + more)
     admitted = np.array([eligible(lab, point) for lab in found])
     return Results(
-        point, list(found), x, u, admitted, np.where(reported > 0, reported, u), np.full(len(x), math.inf)
+        point,
+        list(found),
+        x,
+        u,
+        admitted,
+        np.where(reported > 0, reported, u),
+        np.full(len(x), math.inf),
+        errors=errors,
     )
 
 
@@ -281,7 +303,9 @@ def evaluate_star(
     source: Source, star: Star, load: LoadResults | None
 ) -> tuple[list[Results], list[Standard], bool]:
     """The results at each point, the standards behind them, and whether any archive was simulated."""
-    table = source.table(star.standards, ["standard", "owner"])
+    table = source.table(
+        star.standards, ["standard", "owner"], (*_TERMS, "stated_value", "point"), results=True
+    )
     names = Names(table.text("standard"))
     source.lab_column(table, "owner")
     pilot = source.labs.add(star.pilot)
@@ -307,5 +331,10 @@ def evaluate_star(
                 f"standard {name}: readings that fit no point are left out ({spare} of them)"
             )
     corrections.check_all_used()
+    if series := [name for found in by_point.values() for each in found for name in each.correlated]:
+        source.notes.append(
+            "Successive readings seem correlated, though too little to add a tenth to any u, in these "
+            f"series: {', '.join(series)}."
+        )
     results = [_results(source, star, found, corrections, eligible) for found in by_point.values()]
     return results, [each for found in by_point.values() for each in found], readings.simulated

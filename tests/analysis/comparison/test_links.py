@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from support.comparisons import by_lab, by_pair, by_point, edit, example, write
+from support.comparisons import by_lab, by_pair, by_point, case, edit, example, write
 
 KEY = "lab,D (µF/F),u_D,u_lab,u_transfer\nA,1,5,5,3\nB,-2,6,6,3"
 REGION = "lab,D (µF/F),u_lab,u_transfer,u_reproducibility\nA,{},5,4,0\n{},7,9,4,"
@@ -95,3 +95,64 @@ def test_slips_in_a_link_are_refused(cli, tmp_path, file, old, new, message):
     outcome = cli("compare", path)
     assert outcome.code == 2
     assert message in outcome.err
+
+
+def test_a_link_keeps_tau(cli, tmp_path):
+    document = cli("compare", case("link-drops-tau", tmp_path), "--json").json
+    assert by_lab(document["points"][0])["A"]["U"] == pytest.approx(9.36, abs=0.005)
+
+
+def test_a_link_keeps_the_slope_and_the_degrees_of_freedom_of_a_drift(cli, tmp_path):
+    region = case("circulating-slope-uncertainty", tmp_path)
+    pair = by_pair(cli("compare", region, "--json").json["points"][0])["C", "A"]
+    toml = (
+        'points = "1 kHz"\n[key]\nname = "K"\nresults = "key.csv"\nu_reference = "0 µV/V"\n'
+        '[[links]]\nname = "R"\ncomparison = "circulating-slope-uncertainty/comparison.toml"\nr = 0'
+    )
+    # A has no error in the key comparison, so C's degree of equivalence is its pair with A.
+    path = write(tmp_path, toml, key="lab,D (µV/V),u_D,u_lab\nA,0,1e-9,1e-9")
+    found = by_lab(cli("compare", path, "--json").json["points"][0])["C"]
+    assert (found["D"], found["u_D"], found["U"]) == pytest.approx((pair["D"], pair["u"], pair["U"]))
+
+
+def test_u_of_d_alone_needs_the_regional_reference_values(cli, tmp_path):
+    path = case("link-own-u-too-small", tmp_path)
+    outcome = cli("compare", path)
+    assert outcome.code == 2 and "give U_lab" in outcome.err
+    edit(path, '"region.csv"', '"region.csv"\nu_reference = "0.40825 µV/V"')
+    (point,) = cli("compare", path, "--json").json["points"]
+    assert (by_lab(point)["A"]["U"], by_pair(point)["A", "B"]["U"]) == pytest.approx((1.058, 2.236), abs=5e-4)
+
+
+def test_a_stated_link(cli, tmp_path):
+    path = example("k4-link", tmp_path)
+    found = by_lab(cli("compare", path, "--json").json["points"][0])
+    edit(path, 'method = "common-labs"\nthrough = "links"', 'd = "0.107 µF/F"\nu_d = "0.0202 µF/F"')
+    stated = by_lab(cli("compare", path, "--json").json["points"][0])
+    assert (stated["CMI"]["D"], stated["CMI"]["U"]) == pytest.approx((-0.143, found["CMI"]["U"]), abs=1e-4)
+    assert stated["NIST"] == found["NIST"]
+
+
+def test_a_link_through_another_region(cli, tmp_path):
+    west = "lab,D (µF/F),u_lab,u_transfer,u_reproducibility\nE,2,9,12,0\nW,7,9,4,"
+    path = write(tmp_path, TWO_REGIONS, key=KEY, east=REGION.format(0, "E"), west=west)
+    assert 'via = "NAME"' in cli("compare", path).err
+    edit(path, '"west.csv"', '"west.csv"\nvia = "East"')
+    (point,) = cli("compare", path, "--json").json["points"]
+    labs, pairs = by_lab(point), by_pair(point)
+    assert {name: lab["D"] for name, lab in labs.items()} == {"A": 1, "B": -2, "E": 8, "W": 13}
+    # W, its transfer; E's in the west and in the east; A's in the east and in the key; the key's reference.
+    assert labs["W"]["U"] == pytest.approx(2 * math.hypot(9, 4, 12, 4, 4, 3, 2))
+    assert pairs["W", "E"]["U"] == pytest.approx(2 * math.hypot(9, 4, 9, 12))
+    assert pairs["W", "A"]["U"] == pytest.approx(2 * math.hypot(9, 4, 12, 4, 4, 5))
+
+
+def test_published_pairs_stay_as_they_are(cli, tmp_path):
+    toml = TWO_REGIONS.replace('"key.csv"', '"key.csv"\npairs = "pairs.csv"')
+    regions = {"east": REGION.format(0, "E"), "west": REGION.format(3, "W")}
+    path = write(tmp_path, toml, key=KEY, pairs="lab,other,D (µF/F),u\nA,B,3.1,4", **regions)
+    pairs = by_pair(cli("compare", path, "--json").json["points"][0])
+    assert [(pairs[each]["D"], pairs[each]["U"]) for each in (("A", "B"), ("B", "A"))] == [
+        (3.1, 8),
+        (-3.1, 8),
+    ]

@@ -1,11 +1,13 @@
 import math
 from dataclasses import replace
+from datetime import date, timedelta
 
 import pytest
 from support.comparisons import edit, example, write
 
 from nullpoint.analysis.comparison.evaluate import evaluate_comparison
 from nullpoint.analysis.results import Evaluation, Result
+from nullpoint.analysis.uncertainty.shared import key_of, shared_input
 from nullpoint.analysis.uncertainty.uncertain import Uncertain
 from nullpoint.config.errors import InputError
 
@@ -46,11 +48,11 @@ def archives():
     return found
 
 
-def evaluate(folder, archives, standards=STANDARDS):
+def evaluate(folder, archives, standards=STANDARDS, more=""):
     def load(path):
         return Evaluation("complete", path.name == "p.h5", archives[path.name])
 
-    return evaluate_comparison(write(folder, TOML, standards=standards), load_results=load)
+    return evaluate_comparison(write(folder, TOML + more, standards=standards), load_results=load)
 
 
 def test_archives_give_each_offset_with_its_own_uncertainties(tmp_path, archives):
@@ -118,3 +120,52 @@ def test_slips_in_a_star_are_named(cli, tmp_path, file, old, new, code, message)
     outcome = cli("compare", path, "--json")
     assert outcome.code == code
     assert message in outcome.err
+
+
+def test_a_voltage_coefficient_refers_readings_to_the_pilots_level(tmp_path, archives):
+    for name in ("a1.h5", "a2.h5"):
+        (found,) = archives[name]
+        archives[name] = [replace(found, level=100.0, quantity=found.quantity + 85 * 0.002)]
+    assert any("by A at 100 V" in warning for warning in evaluate(tmp_path, archives).warnings)
+    more = (
+        '[[star.corrections]]\nlab = "A"\ncondition = "voltage"\nto = "{}"\nchange = "20 nF/F"\nper = "10 V"'
+    )
+    comparison = evaluate(tmp_path, archives, more=more.format("15 V"))
+    assert comparison.points[0].results.x[1] == pytest.approx(OFFSETS["A"])
+    assert not any("was measured" in warning for warning in comparison.warnings)
+    assert any(
+        "by A at 10 V" in each for each in evaluate(tmp_path, archives, more=more.format("10 V")).warnings
+    )
+
+
+def test_shared_certificates_cancel_and_a_renewed_one_does_not(tmp_path, archives):
+    def pairs(**certificates):
+        """Each type B term of 0.04 is one certificate."""
+        changed = {}
+        for name, found in archives.items():
+            keys = [key_of("star", certificates.get(f"{name[0]}_{e.standard}", name[0])) for e in found]
+            changed[name] = [
+                replace(each, quantity=Uncertain(each.value, 0.03) + 0.04 * shared_input(key, "Certificate"))
+                for each, key in zip(found, keys, strict=True)
+            ]
+        return evaluate(tmp_path, changed).points[0].pairs.u ** 2
+
+    apart = pairs()
+    assert apart == pytest.approx(evaluate(tmp_path, archives).points[0].pairs.u ** 2)
+    assert pairs(b_CB="a")[1, 2] == pytest.approx(apart[1, 2] - 2 * 0.04**2)
+    assert pairs(a_CA="p")[0, 1] == pytest.approx(apart[0, 1] - 2 * 0.04**2)
+    assert pairs(p_CB="renewed")[1, 2] == pytest.approx(apart[1, 2] + 2 * 0.04**2)
+
+
+@pytest.mark.parametrize(("period", "warned"), [(20, True), (2, False)])
+def test_a_series_that_wanders_is_warned_of(cli, tmp_path, period, warned):
+    lines = ["lab,standard,date,value (µF/F),voltage (V)", *(f"P,C,2020-02-0{n},0,10" for n in (1, 2, 3))]
+    for day in range(60):
+        lines.append(f"A,C,{date(2020, 1, 1) + timedelta(day)},{0.1 * math.cos(math.tau * day / period)},10")
+    toml = 'unit = "µF/F"\n[star]\npilot = "P"\nstandards = "standards.csv"\nreadings = "readings.csv"'
+    path = write(
+        tmp_path, toml, readings="\n".join(lines), standards="standard,owner,u_B,pilot_u_B\nC,A,0.01,0.01"
+    )
+    outcome = cli("compare", path)
+    assert outcome.code == 0
+    assert ("A's successive readings are correlated" in outcome.err) == warned
