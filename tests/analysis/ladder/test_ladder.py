@@ -3,6 +3,7 @@
 import math
 import shutil
 import tomllib
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
@@ -172,3 +173,16 @@ def test_archives_that_do_not_belong_together_are_refused(cli, apart, tmp_path):
     )
     assert "different certificates" in refusal(apart[0], renewed)
     assert "serial number" in refusal(renewed, swapped)
+
+
+def test_a_standard_that_drifts_between_its_rungs_is_followed(cli, tmp_path):
+    """PMJTC-2 gains 4 µV/V in the two years between its calibration and its use."""
+    keys = {"calibrated": date(2026, 1, 1), "drift": "2 µV/V/year", "u_drift": "0.5 µV/V/year"}
+    runs = []
+    for measure, year, difference in ((0, 2026, 1), (2, 2028, 5)):
+        planted = {"PMJTC-2": {"difference": f"{difference} ppm"}, "PMJTC-3": {"difference": "-3 ppm"}}
+        bench = quiet({"standards": planted, "start": datetime(year, 1, 1, tzinfo=UTC)}, NAMES)
+        runs.append(ladder_run(tmp_path / str(year), [measure], bench, {"standards": {"PMJTC-2": keys}}))
+    (point,) = cli("ladder", *runs, "--json").json["points"]
+    assert [each["value"] for each in point["standards"]] == pytest.approx([0.4, 5, -3], abs=0.1)
+    assert [each["u"] for each in point["standards"]] == pytest.approx([0.5, 1.118, 1.118], abs=0.01)

@@ -4,11 +4,13 @@ import csv
 import math
 import subprocess
 import sys
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.transfers import Run, campaign
 from support.uncertainty_cases import CASES, archives, said
 
 from nullpoint.acq.reanalysis.results import load_results
@@ -162,3 +164,19 @@ def test_a_ladders_table_with_no_such_column_is_one_input_and_names_the_ladder()
     rise = high.quantity - low.quantity  # GTC's own functions still take it
     assert (rise.ureal.u, rise.ureal.df) == (pytest.approx(rise.u), pytest.approx(rise.dof, rel=0.5))
     assert "`nullpoint ladder`" in " ".join(found.warnings)
+
+
+def test_noise_that_is_shared_within_a_run_still_weights_its_history(cli, tmp_path):
+    """In two steps, all of the type A at the reference frequency is an input of the other results too."""
+    path = campaign(tmp_path, frequencies=["1 kHz", "100 kHz"], reference_frequency="1 kHz", repeats=3)
+    runs = [tmp_path / f"{month}.h5" for month in (1, 5, 9)]
+    for out in runs:
+        Run(path, {"seed": int(out.stem), "start": datetime(2026, int(out.stem), 1, tzinfo=UTC)}, out)
+    assert cli("export", *runs, "--out", tmp_path / "h.csv").code == 0
+    assert " run" in (tmp_path / "h.csv").read_text("utf-8-sig")
+    whole, table = (
+        cli("drift", *each, "--frequency", "1 kHz", "--json").json for each in (runs, [tmp_path / "h.csv"])
+    )
+    assert [table[key] for key in ("value", "u", "u_slope")] == pytest.approx(
+        [whole[key] for key in ("value", "u", "u_slope")], rel=1e-4
+    )
