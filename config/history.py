@@ -191,6 +191,7 @@ def _with_uncertainties(history: History, table: Table, carries: bool) -> Histor
     u_a = table.uncertainty(unit, "u_A", default=math.nan, assume=unit, zero=True)
     table.refuse(u_a > 1.06 * u, "u_A", "this is a part of u, and cannot be larger")
     table.refuse(np.hypot(u_a, u_b) > 1.5 * u, "u_B", "this and u_A add up to more than u")
+    u_a = np.where(np.isnan(u_a) & (u_b > 0), np.sqrt((u**2 - u_b**2).clip(min=0)), u_a)
     shared = read_shared(table, unit, u) if carries else [()] * len(table)
     shared = [[each for each in shares if not each.of_run] for shares in shared]  # u_A has those already
     rows = zip(u.tolist(), dof.tolist(), u_a.tolist(), shared, strict=True)
