@@ -49,6 +49,7 @@ def evaluate(
     results = [_with_room(result, record) for found in findings for result in found.results]
     results.sort(key=lambda result: result.measure)
     warnings += [warning for found in findings for warning in found.warnings]
+    warnings += [warning for each in record.setup.certificates.values() for warning in each.warnings]
     warnings += [
         *serial_warnings(results),
         *_overdue(record, recipe, results),

@@ -1,6 +1,7 @@
 """One standard's results through time, from tables or archives, with the conditions of each."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError
+from .errors import InputError, warn
 from .export_marks import export_marks
 from .quantities import convert, format_quantity
 from .tables.cells import column_key, is_unit, ratio_of, tidy_unit
 from .tables.coverage import table_dof
-from .tables.dates import TIME_COLUMNS, is_unix
+from .tables.dates import TIME_COLUMNS, is_unix, unix_seconds
 from .tables.reader import Table, TableOptions, read_table
 from .tables.shared import SHARED, Shares, read_shared, scaled, shared_variance
 
 Floats = NDArray[np.float64]
 # What a result may depend on, and the unit that each is held in.
 CONDITIONS = {"temperature": "°C", "pressure": "hPa", "frequency": "Hz", "voltage": "V", "current": "A"}
+_NAMES = {"temperature": ("temp", "temp.", "room_temperature", "ambient_temperature")}
 _IDENTITIES = ("standard", "point", "sequence")  # results that differ in one are not of one quantity
 _LONGEST_GAP = 6 * 3600.0  # seconds between two readings of the room, beyond which its course is unknown
 _NOMINAL = 5e-3  # relative: 1592 Hz and 1591.55 Hz are one frequency
@@ -140,12 +142,25 @@ def _is_elapsed(table: Table) -> bool:
     return table.has("time") and is_unit(table.unit_in_header("time"))
 
 
-def _times(table: Table) -> Floats:
+def _is_count(cell: str) -> bool:
+    """Whether a cell is a bare number that is neither Unix time nor a date like 20170302."""
+    is_number = re.fullmatch(r"(?![12][09][0-9]{6}$)[-+]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?", cell)
+    return bool(is_number) and not unix_seconds(cell)
+
+
+def _times(table: Table, dated: bool) -> Floats:
     name = next((name for name in TIME_COLUMNS if table.has(name)), None)
     if name is None:
         return np.full(len(table), math.nan)
     if name == "time" and _is_elapsed(table):
         return table.numbers(name, "s", default=math.nan)
+    if (
+        not (dated or table.options.date_format)
+        and name == "time"
+        and all(map(_is_count, table.text(name, default="")[:200]))
+    ):
+        warn(table.problem(None, name, 'this has no unit, and is not used; head it like "time (s)"'))
+        return np.full(len(table), math.nan)
     clock = name == "date" and table.has("time") and not _is_elapsed(table)
     return table.dates(name, default=math.nan, time="time" if clock else None)
 
@@ -165,7 +180,9 @@ def read_histories(
     `conditions` are those that are corrected for, and `chosen` those that results are chosen by. A table that
     has conditions to correct for may lack dates; its times are then NaN.
     """
-    table = read_table(path, [TIME_COLUMNS, column] if dated and not conditions else [column], options)
+    table = read_table(
+        path, [TIME_COLUMNS, column] if dated and not conditions else [column], options, _NAMES
+    )
     units = [table.unit(column)] * len(table)
     if column_key(column) == "value" and not units[0] and table.has("unit"):
         units = [each if is_unit(each) else "" for each in map(tidy_unit, table.text("unit", default=""))]
@@ -231,7 +248,7 @@ def _history(
 ) -> History:
     path = table.path
     values = table.numbers(column, unit, default=math.nan, assume=None if table.unit(column) else unit)
-    times = _times(table)
+    times = _times(table, dated)
     if (dated and not conditions) or not np.isnan(times).all():
         table.refuse(np.isnan(times) & ~np.isnan(values), None, "this row has a value but no date")
     found, expected = _conditions(table, [*conditions, *chosen], column), np.zeros(len(table), dtype=bool)

@@ -9,7 +9,7 @@ from pydantic import Field, StringConstraints
 
 from .budget.files import Budget, load_budget
 from .certificate import Certificate, load_certificate
-from .errors import InputError
+from .errors import InputError, warnings_held
 from .quantities import Ratio, Seconds
 from .tables.reader import TableOptions
 from .tomlfile import Model, TomlFile
@@ -54,10 +54,11 @@ class Recipe:
 def load_recipe(path: Path) -> Recipe:
     file = TomlFile.read(path)
     written = file.validate(_RecipeFile)
-    certificates = {
-        name: load_certificate(path.parent / table, written.tables, name)
-        for name, table in written.certificates.items()
-    }
+    with warnings_held():  # each certificate keeps its own, which the analysis gives with the results
+        certificates = {
+            name: load_certificate(path.parent / table, written.tables, name)
+            for name, table in written.certificates.items()
+        }
     for name, chosen in written.ranges.items():
         try:
             if name not in certificates:

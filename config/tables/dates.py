@@ -121,7 +121,7 @@ def is_unix(seconds: float) -> bool:
     return 1e9 <= seconds < 2.2e9
 
 
-def _unix(cell: str) -> float | None:
+def unix_seconds(cell: str) -> float | None:
     """The seconds of a cell that can be taken for Unix seconds or milliseconds."""
     if len(cell) < 5 or not _BARE.fullmatch(cell):
         return None
@@ -133,7 +133,7 @@ def _unix_times(cells: Sequence[str], stated: bool) -> list[float]:
     given = {row: cell for row, cell in enumerate(cells) if not is_absent(cell)}
     times = [math.nan] * len(cells)
     for row, cell in given.items():
-        seconds = _unix(cell)
+        seconds = unix_seconds(cell)
         if seconds is None and stated and _BARE.fullmatch(cell):
             seconds = float(cell.replace(",", "."))
         if seconds is None or abs(seconds) > 7e9:
@@ -147,7 +147,7 @@ def _unix_times(cells: Sequence[str], stated: bool) -> list[float]:
 
 
 def states_zone(cell: str) -> bool:
-    if _unix(cell):
+    if unix_seconds(cell):
         return True
     found = _TIME.fullmatch(tidy(cell).translate(_HYPHENS)[:100])
     return bool(found and found[6])
@@ -225,7 +225,7 @@ def _formatted(cell: str, layout: str) -> tuple[float, str]:
 def parse_dates(cells: Sequence[str], options: TableOptions, zone: str = "") -> list[float]:
     """UTC seconds, and NaN for an empty cell. `zone` is the header's. Raises DateError."""
     first = next((cell for cell in cells if not is_absent(cell)), "")
-    if options.date_format == "unix" or (not options.date_format and _unix(first)):
+    if options.date_format == "unix" or (not options.date_format and unix_seconds(first)):
         return _unix_times(cells, options.date_format == "unix")
     wall = [math.nan] * len(cells)  # what the clock on the wall showed
     days, zones = [""] * len(cells), [""] * len(cells)

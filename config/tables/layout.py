@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, warn
 from .cells import Bracketed, Exact, Header, column_key, is_absent, parse_header, tidy, without_brackets
+from .dates import unix_seconds
 from .files import Layout, layouts
 from .names import Names, column_keys
 from .options import TableOptions, setting
@@ -104,6 +105,10 @@ def _first_numbers(top: list[Row]) -> tuple[int, frozenset[int]]:
     return 0, usual
 
 
+def _is_unix_log(cells: list[str]) -> bool:
+    return len(cells) > 1 and cells == sorted(set(cells)) and all(map(unix_seconds, cells))
+
+
 def _by_position(wanted: Wanted) -> bool:
     return all(isinstance(entry, str) and _POSITION.fullmatch(entry) for entry in wanted)
 
@@ -153,9 +158,14 @@ def _by_shape(
         names[at] = "date"
         if re.match("[0-9]{1,2}:[0-9]{2}", "".join(cells[at + 1 : at + 2])):
             names[at + 1] = "time"
+    elif len(usual) > 1 and _is_unix_log([row[0] for _, row in top[first:] if 0 in _numerals(row)]):
+        names[0] = "date"
     # A single column of numbers can only be the values.
     if len(left := [at for at in usual if _POSITION.fullmatch(names[at])]) == 1:
         names[left[0]] = "value" if _missing(names, wanted, None) == ['"value"'] else names[left[0]]
+    names = [
+        name[1:] if name[0] == "#" and name[1:] in wanted else name for name in names
+    ]  # 2 can only be #2
     return _Candidate(layout, line - 1, names, _missing(names, wanted, None), invented=True)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from ..quantities import convert
 from .cells import (
     DASHES,
     Formula,
@@ -67,6 +68,14 @@ def _unit_in(cell: str, name: str) -> Header:
     return stated if is_unit(stated.unit) or stated.unit in ("C", "F") else stated._replace(unit="")
 
 
+def _is_same(unit: str, other: str) -> bool:
+    """As ppm and µV/V are."""
+    try:
+        return convert(1.0, other, unit) == 1
+    except ValueError:
+        return unit == other
+
+
 def _is_header(cells: Sequence[str], kinds: Kinds) -> bool:
     """A row of data must never pass for one: it has no figure, and words where the figures belong."""
     said = [at for at, cell in enumerate(cells) if _says(cell)]
@@ -88,18 +97,20 @@ def further_headers(
             break
         count += 1
         stated = {at: _unit_in(cells[at], headers[at].name) for at in kinds.figures if _says(cells[at])}
-        known = [at for at, each in stated.items() if each.unit or each.k or not tidy_unit(cells[at])]
-        # Among words, "min" or "A" is a word too.
-        of_units = 2 * len(known) >= len([at for at in stated if at in kinds.numbers])
+        # Above dates, a logger's "TS" is no terasiemens.
+        stated |= {at: stated[at]._replace(unit="") for at in stated if DATE.match(rows[-1][1][at])}
+        above = [at for at in stated if at in kinds.numbers]
+        known = [at for at in above if stated[at].unit or stated[at].k or not tidy_unit(cells[at])]
+        of_units = 2 * len(known) >= len(above)  # among words, "min" or "A" is a word too
         for at, each in stated.items():
             if of_units or re.search(r"[(\[/]|^in |k ?=|^[kMmµμunp](V|A|Hz|F)$", cells[at].strip()):
                 own = headers[at]
-                if own.unit and each.unit not in ("", own.unit) and "pp" not in own.unit + each.unit:
+                if own.unit and each.unit and not _is_same(own.unit, each.unit):
                     raise refuse(line, f'"{own.text}" has another unit here, {each.unit}; keep one')
                 headers[at] = own._replace(
                     unit=own.unit or each.unit, k=own.k or each.k, zone=own.zone or each.zone
                 )
-        if any(at not in known for at in stated if at in kinds.numbers):
+        if known != above:
             wordy.append((line, cells))
     return headers, count, wordy
 
@@ -155,7 +166,8 @@ def without_tail(rows: list[Row], kinds: Kinds, needed: Sequence[int]) -> list[R
     while end > 1:
         line, cells = rows[end - 1]
         typed = any(_says(cell) and not isinstance(cell, Formula) for cell in cells)
-        if not typed or any(not cells[at].strip() for at in dated):
+        planned = kinds.numbers and not any(_says(cells[at]) for at in kinds.numbers)
+        if not typed or planned or any(not cells[at].strip() for at in dated):
             emptied = ["" if _is_void(cell) else cell for cell in cells]
         elif not needed or any(_says(cells[at]) for at in needed):
             break

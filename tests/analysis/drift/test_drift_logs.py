@@ -55,3 +55,9 @@ def test_a_column_with_no_unit_still_shows_a_mixture(cli, tmp_path):
     assert "differ in voltage" in cli("drift", path, "--allan").err
     assert "no unit" in cli("drift", path, "--allan", "--level", "15 V").err
     assert cli("drift", path, "--allan", "--column", "voltage", "--json").json["count"] == 6
+
+
+def test_elapsed_times_with_no_unit_do_not_stop_an_allan_deviation(cli, tmp_path, caplog):
+    path = save(tmp_path, "time,value", [f"{2 * n},{n % 2}" for n in range(6)])
+    first = cli("drift", path, "--allan", "--interval", "2 s", "--json").json["allan"][0]
+    assert (first["tau"], first["plain"]) == pytest.approx((2, 0.5**0.5)) and "time (s)" in caplog.text

@@ -51,6 +51,14 @@ def test_certificates(case, name, values, u):
     assert u is None or [each["u"] for each in results] == pytest.approx(u, rel=0.02)
 
 
+def test_an_unused_column_is_named_beside_the_results(case, cli):
+    case("certificate-added-by-recipe")
+    text = "frequency,value (µV/V),u,tee\n1 kHz,2,1,N\n500 kHz,30,7,N\n"
+    Path("certificate.csv").write_text(text, "utf-8")
+    warnings = cli("analyze", "run.h5", "--recipe", "recipe.toml", "--json").json["warnings"]
+    assert 'certificate.csv, line 1, column "tee": this is not used' in warnings
+
+
 @pytest.mark.parametrize("name", ["formulas-below-the-data", "second-header-row-of-words"])
 def test_steps_in_a_workbook(case, cli, name):
     assert case(name).code == 0

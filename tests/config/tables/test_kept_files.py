@@ -103,6 +103,22 @@ def test_a_row_of_numbers_is_never_a_header(read):
     assert (len(table.dates("date")), table.numbers("value").tolist()) == (2, [1.5, 2.5])
 
 
+def test_a_loggers_codes_above_its_dates_are_no_unit(read):
+    table = read(["TOA5,CR1000", "TIMESTAMP,RECORD,Air", "TS,RN,Deg C", ",,Avg", *LOG], ["timestamp"])
+    assert (table.unit_in_header("timestamp"), table.unit("air"), len(table)) == ("", "°C", 3)
+
+
+def test_a_bare_log_of_unix_times(read):
+    lines = ["1750000000 1.5", "1750000002 2.5"]
+    assert read(lines, ["date", "value"]).dates("date").tolist() == [1750000000, 1750000002]
+    assert read(lines, ["2"]).numbers("2").tolist() == [1.5, 2.5]
+
+
+def test_a_planned_date_has_no_value(read):
+    table = read(["date,value", "2025-01-01,1", "2025-02-01,#DIV/0!"], ["date", "value"])
+    assert table.numbers("value", default=-1).tolist() == [1, -1]
+
+
 def test_two_columns_of_one_name(read):
     table = read(["t,V,t,V", "0,1,0,2"])
     with pytest.raises(InputError, match='"#2" or "#4"'):
