@@ -26,12 +26,14 @@ class NoLink:
     close = reset
 
 
-def real_links(station: Station, drivers: Mapping[str, type[Driver]]) -> tuple[Connector, Callable[[], None]]:
+def real_links(
+    station: Station, drivers: Mapping[str, type[Driver]], lock: bool = True
+) -> tuple[Connector, Callable[[], None]]:
     """How to reach each instrument, and how to close it all."""
     from ..drivers.instruments.operator_console import ConsoleLink
     from ..drivers.links.addresses import Links
 
-    links = Links(station.visa_library)
+    links = Links(station.visa_library, lock)
 
     def connect(name: str) -> Link:
         settings = station.instruments[name]

@@ -15,7 +15,9 @@ Interface = Literal["bus", "socket", "serial", "none"]
 _ADDRESSES: dict[Interface, str] = {
     "socket": r"TCPIP\d*::[^\s]+::\d{1,5}::SOCKET",
     "serial": r"ASRL\S+::INSTR|COM\d+|/dev/\S+",
-    "bus": r"GPIB\d*::\d{1,2}(::\d{1,2})?(::INSTR)?|(TCPIP|USB)\d*::\S+::INSTR",
+    # Perhaps on another computer's VISA server. A port without ::SOCKET is a slip, and no VXI-11 name.
+    "bus": r"(visa://[^\s/]+/)?(GPIB\d*::\d{1,2}(::\d{1,2})?(::INSTR)?|(TCPIP|USB)\d*::\S+::INSTR"
+    r"|TCPIP\d*::[\w.-]+(::(?!SOCKET)[a-z][\w,]*)?|USB\d*(::\w+){3,4})",
 }
 
 
@@ -33,8 +35,10 @@ def interface_of(address: str | None) -> Interface:
 
 def endpoint_of(address: str) -> str:
     """One spelling for all the ways to write an address, so that two of them can be compared."""
-    text = re.sub(r"::INSTR$", "", address.upper())
-    text = re.sub(r"^(GPIB|TCPIP|USB)::", r"\g<1>0::", text).replace("::LOCALHOST::", "::127.0.0.1::")
+    text = re.sub(r"(::INST0)?(::INSTR)?$", "", address.upper())
+    text = re.sub(
+        r"::LOCALHOST(?=::|$)", "::127.0.0.1", re.sub(r"(^|/)(GPIB|TCPIP|USB)::", r"\1\g<2>0::", text)
+    )
     text = re.sub(r"^(?:ASRL(?:COM)?|COM)(?=\d+$)", "COM", re.sub(r"^TCPIP\d+", "TCPIP", text))
     if device := re.fullmatch(r"(?:ASRL)?(/dev/\S+?)(?:::INSTR)?", address, re.IGNORECASE):
         return os.path.realpath(device[1])  # /dev/serial/by-id holds links

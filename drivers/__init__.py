@@ -2,6 +2,7 @@
 
 from .base import Driver, Identity
 from .faults import BadReply, InstrumentFault, Overload
+from .instruments.catalog import built_in_driver
 from .roles import (
     Amplifier,
     CapacitanceMeter,
@@ -38,5 +39,6 @@ __all__ = [
     "Source",
     "Switch",
     "Voltmeter",
+    "built_in_driver",
     "plausible",
 ]

@@ -85,6 +85,11 @@ class Driver(ABC):
         return cls
 
     @classmethod
+    def own_link(cls, settings: InstrumentSettings, visa_library: str | None) -> Link | None:
+        """For an instrument that another library opens."""
+        return None
+
+    @classmethod
     def roles(cls) -> frozenset[str]:
         return frozenset(name for name, role in ROLES.items() if issubclass(cls, role))
 
@@ -113,6 +118,14 @@ class Driver(ABC):
 
     def release(self) -> None:  # noqa: B027
         """At the end of a run: hand the front panel back, where that takes a command."""
+
+    def own_checks(self) -> Mapping[str, Callable[[], object]]:
+        """For `drivers test`, by name: commands that its role would only send with an output on."""
+        return {}
+
+    def stored_settings(self) -> Callable[[], None] | None:
+        """For `drivers test`: reads what it keeps through a power cut, and gives a way to put that back."""
+        return None
 
     def remark(self, text: str, warning: bool = False) -> None:
         """Have the archive keep something that is no fault, once in a run. A warning is also shown."""

@@ -32,4 +32,4 @@ class Overload(BadReply):
 
 
 class WrongInstrument(InstrumentFault):
-    """A well-formed identity of another instrument. Never retried."""
+    """Another instrument, or one that is not fit for the work. Never retried."""

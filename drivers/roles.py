@@ -67,6 +67,10 @@ class Source(ABC):
         """All that is in series at this setting, which may depend on the range."""
         return self.resistance
 
+    def range_of(self, output: Output) -> object:
+        """Anything that is equal for settings on one range. The runner approaches each range from below."""
+        return self.series_resistance(output)
+
     @abstractmethod
     def limit(self, largest: float, unit: str) -> None:
         """Make the instrument itself refuse more than `largest` (dc or rms), and read that back."""
@@ -196,6 +200,10 @@ class CapacitanceMeter(ABC):
 
     @abstractmethod
     def refusal(self, output: Output, capacitance: float) -> str | None: ...
+
+    def measuring_time(self, frequency: float, averaging: int) -> float | None:
+        """For the plan: the duration that `configure` will give, if it is known. Talks to nothing."""
+        return None
 
     @abstractmethod
     def configure(self, output: Output, averaging: int) -> float:

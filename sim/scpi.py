@@ -42,11 +42,13 @@ class Later(NamedTuple):
 
 
 def handles(*headers: str) -> Callable[[F], F]:
-    """Marks a method as the handler of headers written as manuals do: "[SENSe#]:VOLTage[:DC]:RANGe?".
+    """Marks a method as the handler of headers written as manuals do: "[SENSe:]VOLTage[:DC]:RANGe?".
 
-    It is called with each # as an integer (1 if left out), then each parameter as text. What it returns,
-    text or a Later, is the reply.
+    It is called with each suffix (#, <n> or [1|2]) as an integer, 1 if left out, then each parameter as
+    text. What it returns, text or a Later, is the reply. Raises ValueError for a header that it cannot read.
     """
+    for header in headers:
+        _pattern(header)
 
     def mark(method: F) -> F:
         method.__dict__["headers"] = headers
@@ -76,13 +78,20 @@ def boolean(text: str) -> bool:
     return keyword(text, "ON", "OFF", "1", "0") in ("ON", "1")
 
 
-def _pattern(header: str) -> re.Pattern[str]:
+def _pattern(written: str) -> re.Pattern[str]:
     def spell(found: re.Match[str]) -> str:
         if found[1]:
             return f"{found[1]}(?:{found[2].upper()})?"
-        return {"[": "(?:", "]": ")?", "#": r"(\d*)"}.get(found[0], re.escape(found[0]))
+        return {"[": "(?:", "]": ")?", "#": r"(\d*)"}.get(found[0], re.escape(found[0].upper()))
 
-    rooted = re.sub(r"^(\[?):?(?=[A-Z])", r"\1:", header)
+    header = written.strip().partition(" ")[0]  # a manual's parameters say nothing of the header
+    header = re.sub(r"\[<\w+>\]|<\w+>|\[n\]|[\[{]\d+(?:\|\d+)+[\]}]", "#", header)
+    while ":]" in header or ":[" in header:  # each colon goes with the word after it
+        header = header.replace(":]", "]:").replace(":[", "[:")
+    depths = [header[:n].count("[") - header[:n].count("]") for n in range(len(header) + 1)]
+    if not header or re.search(r"[<>{}|]|::|:$", header) or min(depths) < 0 or depths[-1]:
+        raise ValueError(f'@handles cannot read "{written}"; write it like "[SENSe:]VOLTage[:DC]:RANGe?"')
+    rooted = re.sub(r"^(\[*):?(?=[A-Za-z])", r"\1:", header)
     return re.compile(re.sub(r"([A-Z]+)([a-z]*)|.", spell, rooted))
 
 

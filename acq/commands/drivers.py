@@ -63,8 +63,15 @@ def test(
     replay: Annotated[
         Path | None, typer.Option(help="Play this recording to the driver, and talk to no instrument.")
     ] = None,
+    nothing_connected: Annotated[
+        bool,
+        typer.Option(
+            "--nothing-connected",
+            help="Nothing is on its terminals: also switch on a small output, close each route, or excite.",
+        ),
+    ] = False,
 ) -> None:
-    """Try a driver on its instrument, which is reset and has its outputs off, and record what is said."""
+    """Try a run's commands on an instrument, which is reset and kept in standby, and record what is said."""
     from ...analysis.documents.document import Table
     from ...drivers.links.addresses import Links
     from ..clock import RealClock
@@ -78,8 +85,8 @@ def test(
     driver, settings = loaded.drivers[name], loaded.station.instruments[name]
     if not driver.needs_address:
         raise InputError(f'{station}: "{name}" has no remote control, so there is nothing to test')
-    if replay and out:
-        raise InputError("--replay records nothing; leave out --out")
+    if replay and (out or nothing_connected):
+        raise InputError("--replay repeats what was recorded; leave out --out and --nothing-connected")
     if replay:
         findings = harmless.replay(replay, driver)
         closing_line = f"{replay}: replayed, byte for byte"
@@ -93,10 +100,18 @@ def test(
             hold(loaded.station, [name], "nullpoint drivers test"),
             closing(Links(loaded.station.visa_library)) as links,
         ):
-            findings = harmless.record(out, name, driver, settings, links.link(settings, driver), RealClock())
+            link, depth = (
+                links.link(settings, driver),
+                "nothing connected" if nothing_connected else "standby",
+            )
+            findings = harmless.record(out, name, driver, settings, link, RealClock(), depth)
         closing_line = f"Recording{' of a simulator' if loaded.station.simulated else ''}: {out}"
     rows = [finding[1:] for finding in findings]
     print_blocks([Table(caption="", header=("Check", "Outcome", "Detail"), rows=rows, labels=3)])
     print(plain(closing_line))
+    if untried := [finding.check for finding in findings if finding.outcome == "not tried"]:
+        print(plain(f"Not tried: {'; '.join(untried)}."))
     if failed := [finding for finding in findings if finding.outcome == "failed"]:
-        raise NullpointError(f'{name} failed the check "{failed[0].check}": {failed[0].detail}')
+        raise NullpointError(
+            "\n".join(f'{name} failed the check "{each.check}": {each.detail}' for each in failed)
+        )

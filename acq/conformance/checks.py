@@ -9,6 +9,7 @@ from pathlib import Path
 from ...drivers.base import Driver
 from ...drivers.faults import InstrumentFault
 from ...sim.instrument import Instrument
+from ..planning.plugins import Plugins
 from .duties import DUTIES, Duties, Unconfirmed
 from .rig import Broken, Exchange, Finding, Rig, expect, expect_fault
 
@@ -17,9 +18,13 @@ _STRANGER = b"ACME INSTRUMENTS,TOASTER 9,123456,1.0"
 
 
 def check_driver(
-    driver: type[Driver], simulator: type[Instrument], entry: Mapping[str, object] | None = None
+    driver: type[Driver], simulator: type[Instrument] | None = None, entry: Mapping[str, object] | None = None
 ) -> list[Finding]:
-    """Every check of each of its roles. `entry` is its table in a station; by default it is on GPIB."""
+    """Every check of each of its roles. `entry` is its table in a station; by default it is on GPIB.
+
+    A driver that derives from a built-in one needs no `simulator`.
+    """
+    simulator = simulator or Plugins().simulator_of(driver)
     table = {"model": driver.model, **({"address": "GPIB0::1::INSTR"} if driver.needs_address else {})}
     table = {**table, **(entry or {})}
     driver = driver.for_entry(table)
@@ -39,7 +44,7 @@ def check_driver(
 
 
 def assert_conforms(
-    driver: type[Driver], simulator: type[Instrument], entry: Mapping[str, object] | None = None
+    driver: type[Driver], simulator: type[Instrument] | None = None, entry: Mapping[str, object] | None = None
 ) -> None:
     """For a test: raises AssertionError with each check that failed."""
     failed = [each for each in check_driver(driver, simulator, entry) if each.outcome == "failed"]

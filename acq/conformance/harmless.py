@@ -5,18 +5,22 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Literal, TextIO
 
 from ...config.errors import InputError
 from ...config.instruments import InstrumentSettings
 from ...drivers.base import Clock, Driver, Link
-from ...drivers.faults import BadReply, InstrumentFault, Overload
+from ...drivers.faults import InstrumentFault
 from ...drivers.links.recording import Recording, ReplayMismatch, TracedLink
-from ...drivers.roles import Counter, Detector, RoomLogger, Switch, Voltmeter
+from ...drivers.roles import Switch
 from ..planning.plugins import Plugins
-from ..safety.safe_state import safe_action
+from ..safety.safe_state import make_safe, safe_action
 from .duties import Unconfirmed
 from .rig import Finding
+from .steps import Step, steps_of
+
+# A recording that names no depth is a "first look": no setting was tried, and it ended at the first failure.
+Depth = Literal["first look", "standby", "nothing connected"]
 
 
 def _identity(driver: Driver) -> str:
@@ -43,61 +47,99 @@ def _prepare(driver: Driver) -> str:
     return "no error reported"
 
 
-def _reading(driver: Voltmeter | Counter | Detector | RoomLogger) -> str:
-    if isinstance(driver, RoomLogger):
-        values = zip(driver.conditions(), ("°C", "%", "Pa"), strict=False)
-        if found := [f"{value} {unit}" for value, unit in values if value is not None]:
-            return ", ".join(found)
-        raise Unconfirmed("it gave no value; is a sensor fitted?")
-    try:
-        if isinstance(driver, Voltmeter):
-            # A wide range, since nobody knows what is connected.
-            driver.configure(
-                next((volts for volts in (10.0, 1.0) if not driver.refusal(volts, 1.0)), 0.1), 1.0
-            )
-            driver.start()
-            readings = (driver.fetch(),)
-        elif isinstance(driver, Counter):
-            driver.configure(1e3)
-            readings = (driver.measure_frequency(),)
-        else:
-            driver.configure(1.0, 0.1)
-            readings = driver.detect()
-    except BadReply as fault:
-        # With all outputs off, an open input or a missing reference is to be expected.
-        if isinstance(fault, Overload) or "not locked" in fault.cause:
-            raise Unconfirmed(fault.cause) from None
-        raise
-    return ", ".join(f"{reading.value} {reading.unit}" for reading in readings)
+class _Trial:
+    """Goes on after a failure, unless the instrument is not the one named, or may be live."""
 
+    def __init__(self, driver: Driver, depth: Depth) -> None:
+        self._driver, self._depth, self._role = driver, depth, ", ".join(sorted(driver.roles()))
+        self._safe = found[1] if (found := safe_action(driver)) else None
+        self._stopped = self._unsafe = ""  # why nothing, or no setting, is tried any more
+        self._restore: Callable[[], None] | None = None
+        self._upset = False
+        self.findings: list[Finding] = []
 
-def _steps(driver: Driver) -> Iterator[tuple[str, Callable[[], str]]]:
-    safe = safe_action(driver)
-    yield "identity", lambda: _identity(driver)
-    if safe:
-        yield "safe state", lambda: _safe_state(driver, safe[1])
-    yield "set-up", lambda: _prepare(driver)
-    # A capacitance meter is not asked for one: it would excite whatever is connected.
-    if isinstance(driver, Voltmeter | Counter | Detector | RoomLogger):
-        yield "reading", lambda: _reading(driver)
-    yield "reconnection", lambda: _identity(driver)
-    if safe:
-        yield "safe state after set-up", lambda: _safe_state(driver, safe[1])
-
-
-def harmless_checks(driver: Driver) -> list[Finding]:
-    """It stops at the first failure: an instrument that is not the one named gets no further command."""
-    role, findings = ", ".join(sorted(driver.roles())), list[Finding]()
-    for name, step in _steps(driver):
+    def run(self) -> list[Finding]:
+        driver = self._driver
+        if self._depth != "first look":
+            driver.on_remark = self._remark
         try:
-            findings.append(Finding(role, name, "passed", step()))
-        except Unconfirmed as reason:
-            findings.append(Finding(role, name, "unconfirmed", str(reason)))
+            for step in self._steps():
+                self._take(step)
+                if self._depth == "first look" and self.findings[-1].outcome == "failed":
+                    return self.findings
+        except BaseException:  # Ctrl-C, or a mistake in a driver
+            with suppress(Exception):
+                if not self._stopped:
+                    make_safe([driver])
+                if self._restore:
+                    self._restore()
+            raise
+        with suppress(InstrumentFault):  # a courtesy; the recording shows how it went
+            if not self._stopped:
+                driver.release()
+        return self.findings
+
+    def _steps(self) -> Iterator[Step]:
+        driver, whole = self._driver, self._depth != "first look"
+        yield Step("identity", lambda: _identity(driver))
+        if self.findings[-1].outcome == "failed":
+            self._stopped = "it did not identify itself"
+        yield from self._safe_state("safe state")
+        yield Step("set-up", lambda: _prepare(driver))
+        if whole and type(driver).stored_settings is not Driver.stored_settings:
+            yield Step("stored settings", lambda: setattr(self, "_restore", driver.stored_settings()))
+        for step in steps_of(driver):
+            if whole or step.name == "reading":
+                yield step
+            if step.kind == "live" and self._depth == "nothing connected":
+                yield from self._safe_state(f"safe state after {step.name}", quietly=True)
+        if self._restore:
+            yield Step("stored settings put back", self._restore)
+        yield Step("reconnection", lambda: _identity(driver))
+        yield from self._safe_state("safe state after set-up")
+
+    def _safe_state(self, name: str, quietly: bool = False) -> Iterator[Step]:
+        if action := self._safe:
+            yield Step(name, lambda: _safe_state(self._driver, action))
+            if self.findings[-1].outcome == "failed":
+                self._unsafe = "it could not be made safe"
+            elif quietly:
+                self.findings.pop()
+
+    def _take(self, step: Step) -> None:
+        reason = self._stopped or (self._unsafe if step.kind != "harmless" else "")
+        if not reason and step.kind == "live" and self._depth != "nothing connected":
+            reason = "disconnect everything from it, and add --nothing-connected"
+        if reason or isinstance(step.action, str):
+            self.findings.append(Finding(self._role, step.name, "not tried", reason or str(step.action)))
+            return
+        try:
+            if self._upset:
+                self._recover()
+            said = step.action()
+            outcome, detail = "passed", said if isinstance(said, str) else ""
+            if step.kind != "harmless" and "readback" in self._driver.cannot:
+                raise Unconfirmed("told to, but it cannot be asked")
+        except Unconfirmed as cause:
+            outcome, detail = "unconfirmed", str(cause)
         except InstrumentFault as fault:
-            return [*findings, Finding(role, name, "failed", fault.cause)]
-    with suppress(InstrumentFault):  # a courtesy; the recording shows how it went
-        driver.release()
-    return findings
+            outcome, detail, self._upset = "failed", fault.cause, True
+        self.findings.append(Finding(self._role, step.name, outcome, detail))
+
+    def _recover(self) -> None:
+        """So that one failure's late replies and queued errors are not blamed on the next step."""
+        self._upset = False
+        with suppress(InstrumentFault):
+            self._driver.resynchronise()
+            self._driver.prepare()
+
+    def _remark(self, text: str, warning: bool) -> None:
+        text = text.removeprefix(f"{self._driver.name}: ")
+        self.findings.append(Finding(self._role, "remark", "warning" if warning else "noted", text))
+
+
+def harmless_checks(driver: Driver, depth: Depth = "standby") -> list[Finding]:
+    return _Trial(driver, depth).run()
 
 
 def _digest(recording: Recording) -> str:
@@ -112,14 +154,20 @@ def _note(file: TextIO, key: str, value: object) -> None:
 
 
 def record(
-    path: Path, name: str, driver: type[Driver], settings: InstrumentSettings, link: Link, clock: Clock
+    path: Path,
+    name: str,
+    driver: type[Driver],
+    settings: InstrumentSettings,
+    link: Link,
+    clock: Clock,
+    depth: Depth = "standby",
 ) -> list[Finding]:
     """Make the harmless checks, and write the conversation with its outcome to a new file."""
     with path.open("x", encoding="utf-8", newline="\n") as file:
         entry = settings.model_dump(mode="json", exclude_unset=True)
-        _note(file, "instrument", {"name": name, "entry": entry})
+        _note(file, "instrument", {"name": name, "entry": entry, "depth": depth})
         traced = TracedLink(link, name, file, clock)
-        findings = harmless_checks(driver(name, settings, traced, clock))
+        findings = harmless_checks(driver(name, settings, traced, clock), depth)
         if traced.lost:
             raise traced.lost
         for finding in findings:
@@ -149,7 +197,7 @@ def replay(path: str | Path, driver: type[Driver] | None = None) -> list[Finding
     except ValueError as error:
         raise InputError(f"{path}: its instrument cannot be set up: {error}") from None
     link = recording.link(name)
-    findings = harmless_checks(driver(name, settings, link, link))
+    findings = harmless_checks(driver(name, settings, link, link), about.get("depth", "first look"))
     link.finish()
     # A link's own words for a failure may change; what a driver makes of a reply may not.
     now, then = (

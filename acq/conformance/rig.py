@@ -21,11 +21,14 @@ _MOST_CALLS = 20_000  # of the link and the clock, in one trial
 
 
 class Finding(NamedTuple):
-    """A check is "unconfirmed" when the instrument, or its simulator, gives no way to make it."""
+    """A check is "unconfirmed" when the instrument, or its simulator, gives no way to make it.
+
+    Only `drivers test` gives "not tried", and "noted" or "warning" for a driver's own remark.
+    """
 
     role: str
     check: str
-    outcome: Literal["passed", "unconfirmed", "failed"]
+    outcome: Literal["passed", "unconfirmed", "failed", "not tried", "noted", "warning"]
     detail: str = ""
 
 

@@ -107,7 +107,15 @@ class Plugins:
         return self._find("drivers", model)
 
     def simulator(self, model: str) -> "type[Instrument]":
-        return self._find("simulators", model)
+        if model in self._names("simulators") or model not in self.models():
+            return self._find("simulators", model)
+        return self.simulator_of(self.driver(model))
+
+    def simulator_of(self, driver: type[Driver]) -> "type[Instrument]":
+        """A mended driver has that of the driver which it derives from."""
+        models = (vars(each).get("model") for each in driver.__mro__)
+        known = self._names("simulators")
+        return self._find("simulators", next((each for each in models if each in known), driver.model))
 
     def sequence(self, name: str) -> "type[Procedure]":
         return self._find("sequences", name)

@@ -46,7 +46,7 @@ def rescue(station: Station, drivers: Mapping[str, type[Driver]]) -> Safety:
 
 
 def _pass(station: Station, drivers: Mapping[str, type[Driver]], rounds: Collection[bool]) -> Safety:
-    connect, close = real_links(station, drivers)
+    connect, close = real_links(station, drivers, lock=False)
     try:
         return make_safe(Connections(station, drivers, connect, RealClock()).drivers.values(), rounds)
     finally:

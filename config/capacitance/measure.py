@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
 from ..certificate import Certificate
 from ..circuit import Circuit, Feed, Load, Output
@@ -41,6 +41,8 @@ class CapacitanceMeasure(CapacitanceKeys):
     readings: Annotated[int, Field(ge=1, le=10_000)] = 3
     repeats: Annotated[int, Field(ge=1, le=100_000)] = 6
     settle: Annotated[Seconds, Field(ge=0, le=86400)] = 2.0  # after each change of standard
+
+    _reading_time: float | None = PrivateAttr(None)
 
     stand_ins: ClassVar[Mapping[str, object]] = {"level": "1 V"}
 
@@ -107,8 +109,12 @@ class CapacitanceMeasure(CapacitanceKeys):
                     f"or name another under `routes`: {suggest(route, switch.routes)}",
                 )
 
+    def allow_for(self, seconds: list[float | None]) -> None:
+        """The meter's own time for a reading at each frequency, which only its driver knows."""
+        self._reading_time = None if None in seconds else sum(filter(None, seconds)) / len(seconds)
+
     def occasion_time(self) -> float:
-        reading = 0.35 + 2.0**self.averaging / 64  # between those of the models
+        reading = self._reading_time or 0.35 + 2.0**self.averaging / 64  # else between those of the models
         determination = len(self.legs("")) * (self.settle + self.readings * reading)
         return len(self.standards) * len(self.frequencies) * self.repeats * determination
 

@@ -17,6 +17,9 @@ from .ah_replies import NUMBER, parse_result, value_of
 # Seconds for each averaging exponent.
 _TIMES_2500A = (0.04, 0.08, 0.14, 0.25, 0.5, 1, 2, 4, 8, 15, 30, 60, 120, 250, 500, 1000)
 _TIMES_2550A = (0.36, 0.4, 0.45, 0.53, 0.63, 0.79, 1.1, 1.64, 2.5, 4, 6.9, 12, 23, 44, 85, 184)
+# The 2700A takes so many seconds, and so many periods. From AH2700A.pm in lab-measurement/Lab-Measurement.
+_TIMES_2700A = (0.28, 0.29, 0.3, 0.33, 0.37, 0.44, 0.58, 3.2, 4.8, 7.2, 12, 20, 36, 68, 140, 280)
+_PERIODS = (80, 110, 150, 200, 260, 350, 520, 3200, 5200, 8800, 16e3, 28e3, 56e3, 108e3, 220e3, 480e3)
 _DECADE = (100, 120, 140, 160, 200, 240, 300, 400, 500, 600, 700, 800)
 _ROUGH = 2  # an averaging exponent that takes under half a second
 _NO_IDENTITY = "ILLEGAL WORD: *IDN?"
@@ -28,7 +31,7 @@ class _Bridge(Driver, CapacitanceMeter):
     type_name: ClassVar[str]
     times: ClassVar[Sequence[float]]
     frequencies: ClassVar[Sequence[float]] = (1000,)
-    formats: ClassVar[Sequence[str]] = ("UNITS 2",)  # loss as tan δ
+    formats: ClassVar[Sequence[str]] = ("REF HALT", "UNITS 2")  # no reference subtracted; loss as tan δ
     cannot = frozenset({"errors"})
 
     def __init__(self, name: str, settings: InstrumentSettings, link: Link, clock: Clock) -> None:
@@ -95,6 +98,8 @@ class _Bridge(Driver, CapacitanceMeter):
             if line.startswith("ILLEGAL"):
                 raise InstrumentFault(self.name, f"it refused a command: {line}", line)
         self._averaging()
+        modes = "zero mode" if "REF HALT" in self.formats else "reference and zero modes"
+        self.remark(f"no command is on record for its {modes}, which must be off at its panel")
 
     def release(self) -> None:
         if not self._serial:
@@ -127,6 +132,11 @@ class _Bridge(Driver, CapacitanceMeter):
         self._output, self._exponent = output, averaging
         self._patience = 2 * max(_TIMES_2500A[averaging], _TIMES_2550A[averaging])
         self._patience *= max(1.0, 1000 / output.frequency)
+        takes = self.measuring_time(output.frequency, averaging)
+        self._patience = max(self._patience, 2 * takes)
+        return takes
+
+    def measuring_time(self, frequency: float, averaging: int) -> float:
         return self.times[averaging]
 
     def _single(self) -> tuple[str, Output]:
@@ -188,25 +198,27 @@ class _Bridge(Driver, CapacitanceMeter):
 
 class AH2500A(_Bridge):
     model = "ah-2500a"
-    evidence = "two drivers, with real replies; no manual; the notation command is from one driver"
+    evidence = "two drivers, with real replies; no manual; the notation and REF HALT are from one driver"
     cannot = frozenset({"identity", "errors"})
     type_name = "2500A"
     times = _TIMES_2500A
-    formats = ("FO SP 0", "BIAS 0", "UNITS 2")
+    formats = ("FO SP 0", "BIAS 0", *_Bridge.formats)
 
 
 class AH2550A(_Bridge):
     model = "ah-2550a"
-    evidence = "two drivers; no manual, and no real result line was seen"
+    evidence = "two drivers; REF HALT from one; no manual, and no real result line was seen"
     type_name = "2550A"
     times = _TIMES_2550A
 
 
 class AH2700A(_Bridge):
     model = "ah-2700a"
-    evidence = "two drivers, with real replies; no manual; formats are from one driver; identity unseen"
+    evidence = (
+        "two drivers, with real replies; no manual; formats and times are from one driver; identity unseen"
+    )
     type_name = "2700A"
-    times = _TIMES_2550A  # no table of its own is known
+    times = _TIMES_2700A
     frequencies = (50, 60, 70, 80, *_DECADE, *(10 * f for f in _DECADE), *(100 * f for f in _DECADE[:5]))
     formats = (
         "CO OF",
@@ -218,6 +230,9 @@ class AH2700A(_Bridge):
         "FIELD OFF,ON,9,9,ON,ON",
         "UN DS",
     )
+
+    def measuring_time(self, frequency: float, averaging: int) -> float:
+        return self.times[averaging] + _PERIODS[averaging] / frequency
 
     def _tune(self, frequency: float) -> None:
         self.send(f"FREQUENCY {frequency:g}")

@@ -164,6 +164,9 @@ class Fluke5720A(FlukeCalibrator):
             return f"its wideband output makes only ac volts, given here as across 50 Ω: {cause}"
         return cause
 
+    def range_of(self, output: Output) -> object:
+        return super().range_of(output.scaled(1 / self._emf))
+
     def limit(self, largest: float, unit: str) -> None:
         super().limit(largest / self._emf, unit)
 

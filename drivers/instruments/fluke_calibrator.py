@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import ClassVar, NamedTuple
 
@@ -118,6 +118,9 @@ class FlukeCalibrator(ScpiDriver, Source):
     def series_resistance(self, output: Output) -> float:
         return self._range(output).resistance if output.unit == "V" else 0.0
 
+    def range_of(self, output: Output) -> object:
+        return self._range(output).top
+
     def limit(self, largest: float, unit: str) -> None:
         """The instrument keeps this limit when it is switched off, so it is set whatever it was."""
         if unit not in ("V", "A") or not 0 < largest < math.inf:
@@ -128,16 +131,37 @@ class FlukeCalibrator(ScpiDriver, Source):
         if present.unit == unit and abs(present.amplitude) > largest:
             self._set(self._lowest(unit))  # it refuses a limit below its setting
         self._limit = None
-        self.send(f"LIMIT {most:.7G} {unit}, {-most:.7G} {unit}")
+        self._store_limits(most, -most, unit)
+        self._limit = (largest, unit)
+
+    def stored_settings(self) -> Callable[[], None]:
+        before = self._read_limits()[1]
+
+        def restore() -> None:
+            self.prepare()  # it refuses a limit below its setting
+            for unit, limits in self._read_limits()[1].items():
+                if limits != before[unit]:
+                    self._store_limits(*before[unit], unit)
+
+        return restore
+
+    def _store_limits(self, high: float, low: float, unit: str) -> None:
+        self.send(f"LIMIT {high:.7G} {unit}, {low:.7G} {unit}")
         self.clock.sleep(self.stores_for)
         self.check_errors()
-        reply = self.ask("LIMIT?")
-        limits = self.match(", ?".join([f"({NUMBER})"] * 4), reply, "four limits").groups()
-        high, low = map(float, limits[:2] if unit == "V" else limits[2:])
+        reply, limits = self._read_limits()
         # This reply may have as few as four decimals.
-        if max(abs(high - most), abs(low + most)) > max(most * 1e-4, 5.1e-5):
-            raise InstrumentFault(self.name, f"its limits read {reply}, not ±{most:g} {unit}", reply)
-        self._limit = (largest, unit)
+        if max(abs(limits[unit][0] - high), abs(limits[unit][1] - low)) > max(high * 1e-4, 5.1e-5):
+            raise InstrumentFault(
+                self.name, f"its limits read {reply}, not {low:g} to {high:g} {unit}", reply
+            )
+
+    def _read_limits(self) -> tuple[str, dict[str, tuple[float, float]]]:
+        reply = self.ask("LIMIT?")
+        found = [
+            float(each) for each in self.match(",".join([f"({NUMBER})"] * 4), reply, "four limits").groups()
+        ]
+        return reply, {"V": (found[0], found[1]), "A": (found[2], found[3])}
 
     def set(self, output: Output) -> Output:
         return self._set(output)

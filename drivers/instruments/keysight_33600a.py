@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Callable, Mapping
 from decimal import ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Annotated, Literal, Self
 
@@ -17,10 +18,15 @@ from ..scpi import ScpiDriver
 
 # The top sine frequency, and the number of channels.
 _VARIANTS = {
+    "33509B": (20e6, 1),
     "33510B": (20e6, 2),
     "33511B": (20e6, 1),
     "33512B": (20e6, 2),
+    "33519B": (30e6, 1),
+    "33520B": (30e6, 2),
+    "33521A": (30e6, 1),
     "33521B": (30e6, 1),
+    "33522A": (30e6, 2),
     "33522B": (30e6, 2),
     "33611A": (80e6, 1),
     "33612A": (80e6, 2),
@@ -171,6 +177,21 @@ class Keysight33600A(ScpiDriver, Source, Injection):
             self._expect(f"SOUR{3 - n}:PHAS?", phase, 1e-9)
         self.check_errors()
 
+    def own_checks(self) -> Mapping[str, Callable[[], object]]:
+        def phase() -> None:
+            n = self._channels[-1]
+            self.send(f"SOUR{n}:PHAS 30.0")
+            self._synchronise()
+            self.check_errors()
+            self._expect(f"SOUR{n}:PHAS?", 30.0, self.settings.phase_resolution)
+            self.send(f"SOUR{n}:PHAS 0.0")
+
+        return {"phase and sync": phase} if len(self._channels) > 1 else {}
+
+    def _synchronise(self) -> None:
+        for command in ("OUTP:SYNC 1", f"OUTP:SYNC:SOUR CH{self.settings.channel}", "PHAS:SYNC"):
+            self.send(command)
+
     def injection_range(self) -> tuple[float, float]:
         return self.settings.least_amplitude, _greatest_emf(0.0)
 
@@ -188,9 +209,7 @@ class Keysight33600A(ScpiDriver, Source, Injection):
         self._program(n, amplitude, frequency if retuned else None, before[0] if before else math.inf)
         self.send(f"SOUR{n}:PHAS {phase!r}")
         if retuned:
-            self.send("OUTP:SYNC 1")
-            self.send(f"OUTP:SYNC:SOUR CH{self.settings.channel}")
-            self.send("PHAS:SYNC")
+            self._synchronise()
             self._expect_frequency(n, frequency)
         self.check_errors()
         amplitude, amplitude_reply = self._expect_amplitude(n, amplitude)

@@ -56,6 +56,9 @@ class Keysight34420A(Nanovoltmeter):
             "SAMP:COUN 1",
         ):
             self.send(command)
+            if self.settings.interface == "serial":
+                # It holds about 100 characters, and only Windows obeys its DTR/DSR handshake.
+                self.match("1", self.ask("*OPC?"), "the end of an operation")
 
     def _on_serial(self, command: str) -> None:
         if self.settings.interface == "serial":

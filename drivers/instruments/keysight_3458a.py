@@ -15,6 +15,9 @@ _FULL_SCALE = {0.1: 0.12, 1: 1.2, 10: 12.0, 100: 120.0, 1000: 1050.0}
 _READING = r"[-+ ]\d\.\d{8,9}E[-+]\d\d"  # without its sign or blank, it has lost its start
 _SETTING = r" ?\+?\d+(?:\.\d*)?(?:E[-+]\d\d)?"
 _OVERLOAD = 1e38
+# An error's number is 100 plus its bit. Those in the 200s are of its hardware.
+_OF_COMMANDS = ("103", "104", "105", "106")  # syntax and parameters
+_OF_CALIBRATION = ("101", "109", "110")
 _DIGITS = 8  # of the display alone. It wakes with fewer, which is how a power cut shows.
 
 
@@ -28,11 +31,14 @@ class Keysight3458A(Driver, Voltmeter):
     _takes = 0.0
     _width = 0  # of its readings, which differs between meters
     _started = False
+    _unfit: str | None = None  # kept here, since reading the error clears it in the meter
 
     def identify(self) -> Identity:
         reply = self.ask("ID?")
         if re.fullmatch(r"HP ?(?!3458A)\d{4}[A-Z]", reply):
-            raise WrongInstrument(self.name, f'expected a {self.model}, but it says "{reply}"', reply)
+            raise WrongInstrument(
+                self.name, f'expected a {self.settings.model}, but it says "{reply}"', reply
+            )
         return Identity(self.match("(?:HP|(?i:Agilent|Keysight)) ?3458A", reply, "its identity")[0])
 
     def reset_link(self) -> None:
@@ -47,8 +53,10 @@ class Keysight3458A(Driver, Voltmeter):
         # Without INBUF ON it would hold the whole bus through a reading, and with it any standby command.
         for command in ("PRESET NORM", "INBUF ON", "END ALWAYS", "OFORMAT ASCII", "TARM HOLD"):
             self.send(command)
-        # Errors in the 100s are left from earlier commands. Those in the 200s are of its hardware.
-        self._report([error for error in self._errors() if not error.startswith("1")])
+        left = [error for error in self._errors() if not error.startswith(_OF_COMMANDS)]
+        for error in left:
+            self.remark(f"it reports {error}, from before it was set up", warning=True)
+        self._report([error for error in left if error.startswith(("2", *_OF_CALIBRATION))])
 
     def check_errors(self) -> None:
         self._report(self._errors())
@@ -121,5 +129,9 @@ class Keysight3458A(Driver, Voltmeter):
         return errors
 
     def _report(self, errors: list[str]) -> None:
+        self._unfit = self._unfit or "; ".join(e for e in errors if e.startswith(_OF_CALIBRATION))
+        if self._unfit:
+            mend = "have its calibration seen to; it may not say so again before it is next switched on"
+            raise WrongInstrument(self.name, f"it reports {self._unfit}: {mend}", self._unfit)
         if errors:
             raise InstrumentFault(self.name, f"it reports {'; '.join(errors)}", errors[0])

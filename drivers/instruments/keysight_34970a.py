@@ -8,9 +8,12 @@ from pydantic import field_validator
 
 from ...config.instruments import SwitchSettings
 from ...config.quantities import format_quantity
-from ..faults import InstrumentFault
+from ..faults import InstrumentFault, WrongInstrument
 from ..roles import Switch
 from ..scpi import ScpiDriver
+
+# The volts, amperes and watts of a module's relays, by the end of its name: 34903A, or DAQM903A.
+_RATINGS = {"901A": (300, 1, 50), "902A": (300, 0.05, 2), "903A": (300, 1, 50)}
 
 
 class Keysight34970ASettings(SwitchSettings):
@@ -51,18 +54,24 @@ class Keysight34970A(ScpiDriver, Switch):
     framing: ClassVar[Mapping[str, int | str]] = {"baud": 57600, "flow": "xon-xoff"}
     Settings = Keysight34970ASettings
     settings: Keysight34970ASettings  # pyright: ignore[reportIncompatibleVariableOverride]
+    _modules: tuple[str, ...] = ()  # those in use, once it has been asked
 
     def prepare(self) -> None:
         # No *RST, which would open relays that serve something else.
         self.send("*CLS")
+        self._modules = tuple(map(self._module, sorted({channel // 100 for channel in self._all})))
         self.send(f"ROUT:OPEN {_listed(self._all)}")
         self.check_errors()  # names a channel that is not fitted, where a query would only time out
         self._confirm(set())
 
     def refusal(self, volts: float, amperes: float) -> str | None:
-        for asked, most, unit in ((volts, 300, "V"), (amperes, 1, "A"), (volts * amperes, 50, "W")):
-            if not abs(asked) <= most:
-                return f"{format_quantity(abs(asked), unit, 4)} is above the {most} {unit} of its relays"
+        for module in self._modules or ("relays",):
+            rating = _RATINGS.get(module[-4:], _RATINGS["903A"])  # no module takes more
+            for asked, most, unit in zip((volts, amperes, volts * amperes), rating, "VAW", strict=True):
+                if not abs(asked) <= most:
+                    return (
+                        f"{format_quantity(abs(asked), unit, 4)} is above the {most} {unit} of its {module}"
+                    )
         return None
 
     def select(self, route: str) -> None:
@@ -87,6 +96,17 @@ class Keysight34970A(ScpiDriver, Switch):
     @property
     def _all(self) -> set[int]:
         return {int(relay) for relays in self.settings.routes.values() for relay in relays}
+
+    def _module(self, slot: int) -> str:
+        reply = self.ask(f"SYST:CTYP? {slot}00")
+        module = self.match(rf'"?(?:{self.made_by}),(0|[0-9A-Z]{{6,8}}),\w+,[ -~]+', reply, "a module")[1]
+        self.remark(f"slot {slot} holds {reply}")
+        if module == "0":
+            raise WrongInstrument(self.name, f"its slot {slot}, which the routes use, is empty", reply)
+        if module[-4:] not in _RATINGS and not (self.settings.rated_voltage and self.settings.rated_current):
+            cause = f"the rating of the {module} in slot {slot} is not known"
+            raise WrongInstrument(self.name, f"{cause}; give `rated_voltage` and `rated_current`", reply)
+        return module
 
     def _channels(self, route: str) -> set[int]:
         if route not in self.settings.routes:

@@ -1,15 +1,13 @@
 """The METAS ac-dc transfer switch. A command is one raw byte, and the switch never answers."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 from pydantic import Field, field_validator
 
 from ...config.instruments import SwitchSettings
 from ...config.quantities import Seconds
-from ..base import Driver, Identity
-from ..faults import InstrumentFault
-from ..roles import Switch
-from .unrated import unrated_refusal
+from .listen_only import ListenOnlySwitch
 
 _RESET = b"\x02"
 _INPUTS = {"ac": b"\x04", "dc": b"\x06"}
@@ -28,45 +26,14 @@ class MetasSettings(SwitchSettings):
         return routes
 
 
-class MetasSwitch(Driver, Switch):
+class MetasSwitch(ListenOnlySwitch):
     model = "metas-acdc-switch"
     evidence = "one public program; no manual seen"
-    cannot = frozenset({"identity", "readback", "errors"})
     Settings = MetasSettings
-    settings: MetasSettings
-    _route: str | None = None
+    settings: MetasSettings  # pyright: ignore[reportIncompatibleVariableOverride]
 
-    def identify(self) -> Identity:
-        return Identity("")
-
-    def resynchronise(self) -> None:
-        # No device clear: what that does to the relays is unknown, and there is no reply to be late.
-        self._on_link(self.link.close, "reconnecting")
-        self.trusted = True
-
-    def prepare(self) -> None:
-        self.open()
-
-    def refusal(self, volts: float, amperes: float) -> str | None:
-        return unrated_refusal(self.settings, volts, amperes)
-
-    def select(self, route: str) -> None:
-        if route not in self.settings.routes:
-            raise InstrumentFault(self.name, f'it has no route "{route}"')
-        # The switch itself changes over. A reset in between would only lengthen the gap.
-        self._command(_INPUTS[str(self.settings.routes[route][0])], route)
-
-    def open(self) -> None:
-        """Resets the switch. Nobody has documented what that connects, so it is no proof of isolation."""
-        self._command(_RESET, None)
-
-    def verify(self, route: str | None) -> None:
-        """Only against the last command: the switch cannot be asked."""
-        if route != self._route:
-            raise InstrumentFault(self.name, f"it was last sent to {self._route or 'reset'}")
-
-    def _command(self, byte: bytes, route: str | None) -> None:
-        self.send_bytes(byte)
-        self._route = route
+    def _move(self, relays: Sequence[int | str]) -> None:
+        """The switch itself changes over. Nobody has documented what its reset connects."""
+        self.send_bytes(_INPUTS[str(relays[0])] if relays else _RESET)
         if self.settings.delay:
             self.clock.sleep(self.settings.delay)

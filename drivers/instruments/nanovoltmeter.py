@@ -17,6 +17,7 @@ _COMPLETE, _LOCAL_KEY, _POWER_ON = 1, 64, 128
 
 class NanovoltmeterSettings(InstrumentSettings):
     channel: Literal[1, 2] = 1
+    compound_queries: bool = True  # false for a meter that does not join its replies as IEEE 488.2 says
 
 
 class Nanovoltmeter(ScpiDriver, Voltmeter):
@@ -92,8 +93,11 @@ class Nanovoltmeter(ScpiDriver, Voltmeter):
 
     def _collect(self) -> tuple[str, float | None, int]:
         self._started = False
-        # *OPC? only marks the end, so that a status of 129 cannot be cut short to 1.
-        reply = self.ask(f"{self.fetch_query};*ESR?;*OPC?", self._takes)
+        if self.settings.compound_queries:
+            # *OPC? only marks the end, so that a status of 129 cannot be cut short to 1.
+            reply = self.ask(f"{self.fetch_query};*ESR?;*OPC?", self._takes)
+        else:
+            reply = ";".join([self.ask(self.fetch_query, self._takes), self.ask("*ESR?"), self.ask("*OPC?")])
         found = self.match(_REPLY, reply)
         events = int(found[2])
         if events & (_POWER_ON | _LOCAL_KEY):

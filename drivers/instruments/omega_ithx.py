@@ -11,7 +11,8 @@ from ..faults import BadReply, LinkFault
 from ..roles import Conditions, RoomLogger
 from ..room_ranges import plausible
 
-_PADDED = r"(?:\d{3}|-\d{2,3})\.\d{1,2}"
+_VALUE = r"(?:\d{3}|-\d{2,3}|[1-9]\d)\.\d{1,2}"  # "019.3" or "19.3"
+_SHORT = r"-?\d\.\d{1,2}"  # fair only from a unit that has never been seen to pad
 _MILLIBARS = r"(?:0?[5-9]|1[0-2])\d\d\.\d{1,2}"
 _TEXT = r"[A-Za-z][A-Za-z .]{2,60}"  # such as "Serial Time Out"
 _IDLE = 50.0  # it drops a connection after 60 s of silence, and a dead socket costs a whole timeout
@@ -36,10 +37,11 @@ class OmegaIthx(Driver, RoomLogger):
     settings: OmegaSettings
     command_end = reply_end = "\r"
     _last_used: float | None = None
+    _widths = frozenset[int]()  # the digits before the point, in its values from 10 to 99
 
     def identify(self) -> Identity:
         """It has no identity. A temperature at least shows that something like it is there."""
-        self._value("*SRTC", _PADDED, [])
+        self._value("*SRTC", _VALUE, [])
         return Identity("")
 
     def resynchronise(self) -> None:
@@ -61,8 +63,8 @@ class OmegaIthx(Driver, RoomLogger):
     def _conditions(self) -> Conditions:
         suffix, barometer = "2" if self.settings.probe == 2 else "", self.settings.barometer
         replies: list[str] = []
-        temperature = self._value(f"*SRTC{suffix}", _PADDED, replies)
-        humidity = self._value("*SRH2" if barometer else f"*SRH{suffix}", _PADDED, replies)
+        temperature = self._value(f"*SRTC{suffix}", _VALUE, replies)
+        humidity = self._value("*SRH2" if barometer else f"*SRH{suffix}", _VALUE, replies)
         millibars = self._value("*SRHb", _MILLIBARS, replies) if barometer else None
         pressure = None if millibars is None else round(millibars * 100, 6)
         return plausible(self.name, Conditions(temperature, humidity, pressure, " ".join(replies)))
@@ -78,7 +80,11 @@ class OmegaIthx(Driver, RoomLogger):
             self.drain()  # text is followed by a second line end
             return None
         try:
-            return self.number(reply, pattern)
+            short = pattern == _VALUE and self._widths == {2}
+            value = self.number(reply, f"{pattern}|{_SHORT}" if short else pattern)
+            if pattern == _VALUE and 10 <= value < 100:
+                self._widths |= {reply.strip(" +").index(".")}
+            return value
         except BadReply:
             self.trusted = False  # a stray line end may have split the reply, and the rest is still to come
             raise

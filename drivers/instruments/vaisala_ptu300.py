@@ -32,6 +32,9 @@ _UNITS: Mapping[str, Mapping[str, tuple[float, float]]] = {
         for unit in units.split()
     },
 }
+# A format with labels. `FORM /` would not do: a PTB330's default has none.
+_FORMS = {"P": '" P=" 4.2 P " " U4', "T": '" T=" 3.2 T " " U2', "RH": '" RH=" 3.2 RH " " U3'}
+_MEASURES = {"PTB": ("P",), "HMT": ("T", "RH")}
 _LAST_LINE = {"PTU": "module 2", "PTB": "module 4"}  # of the reply to "?"; the HMT330's is not on record
 
 
@@ -43,6 +46,7 @@ class VaisalaPtu300(Driver, RoomLogger):
     )
     framing: ClassVar[Mapping[str, int | str]] = {"baud": 4800, "data_bits": 7, "parity": "even"}
     command_end = "\r"
+    _family = "PTU"
     _layout: list[str] | None = None  # the labels of a whole reading, which depend on the options fitted
 
     def resynchronise(self) -> None:
@@ -65,8 +69,11 @@ class VaisalaPtu300(Driver, RoomLogger):
             model = self.match(r"([A-Z]{3}\d\d[0-9A-Z]{1,2}) / [ -~]+", first, "an identity")[1]
             if not re.fullmatch(r"PTU30.|PTB330|HMT33\d", model):
                 self.drain()
-                raise WrongInstrument(self.name, f'expected a {self.model}, but it says "{first}"', first)
-            last = _LAST_LINE.get(model[:3])
+                raise WrongInstrument(
+                    self.name, f'expected a {self.settings.model}, but it says "{first}"', first
+                )
+            self._family = model[:3]
+            last = _LAST_LINE.get(self._family)
             lines = [self._line()] if last else self.drain(1.0)
             while last and not lines[-1].lower().startswith(last):
                 if len(lines) > 100:
@@ -127,10 +134,11 @@ class VaisalaPtu300(Driver, RoomLogger):
 
     def _fields(self, reply: str) -> dict[str, tuple[str, str]]:
         if "=" not in reply:
-            cause = f"{reply[:80]!r} has no labels like T=; `FORM /` at a terminal restores them"
+            form = " ".join(_FORMS[label] for label in _MEASURES.get(self._family, _FORMS))
+            cause = f"{reply[:80]!r} has no labels like T=; at a terminal, send it `FORM {form} #r #n`"
             raise BadReply(self.name, cause, reply)
-        self.match(f"(?:{_FIELD})+", reply)
-        found: list[tuple[str, str, str]] = re.findall(_FIELD, reply, re.ASCII)
+        text = self.match(f"(?:{_FIELD})+", reply.replace("\t", " "))[0]
+        found: list[tuple[str, str, str]] = re.findall(_FIELD, text, re.ASCII)
         fields = {label: (number, unit) for label, number, unit in found}
         if len(fields) != len(found) or list(fields) != (self._layout or list(fields)):
             raise BadReply(self.name, f"{reply[:80]!r} does not have its usual fields, once each", reply)

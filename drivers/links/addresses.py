@@ -14,10 +14,13 @@ _FRAMING = ("baud", "data_bits", "parity", "stop_bits", "flow")
 
 
 class Links:
-    """The links of one station. A socket goes through VISA only if the station names a `visa_library`."""
+    """The links of one station. A socket goes through VISA only if the station names a `visa_library`.
 
-    def __init__(self, visa_library: str | None = None) -> None:
-        self._library = visa_library
+    A rescue takes no `lock` on a serial port, so that a hung program's lock cannot keep a source on.
+    """
+
+    def __init__(self, visa_library: str | None = None, lock: bool = True) -> None:
+        self._library, self._lock = visa_library, lock
         self._links: list[Link] = []
         self._adapters: dict[object, Adapter] = {}
 
@@ -28,10 +31,12 @@ class Links:
             raise InputError(f'the {settings.model} has no `address`; give one like "GPIB0::22::INSTR"')
         given = {key: value for key in _FRAMING if (value := getattr(settings, key)) is not None}
         link: Link
-        if settings.adapter:
+        if own := driver_class.own_link(settings, self._library):
+            link = own
+        elif settings.adapter:
             place = _place(settings.adapter)
             if place not in self._adapters:
-                stream = _stream(settings.adapter, {"baud": 115200}, settings.timeout)
+                stream = _stream(settings.adapter, {"baud": 115200}, settings.timeout, self._lock)
                 self._adapters[place] = Adapter(stream, settings.timeout)
             link = PrologixLink(self._adapters[place], int(address.split("::")[1]))
         elif settings.interface == "bus" or (settings.interface == "socket" and self._library):
@@ -39,7 +44,7 @@ class Links:
 
             link = VisaLink(address, self._library, settings.timeout)
         else:
-            link = _stream(address, {**driver_class.framing, **given}, settings.timeout)
+            link = _stream(address, {**driver_class.framing, **given}, settings.timeout, self._lock)
         self._links.append(link)
         return link
 
@@ -61,6 +66,8 @@ def _place(address: str) -> str | tuple[str, int]:
     return name.upper() if re.fullmatch(r"COM\d+", name, re.IGNORECASE) else name
 
 
-def _stream(address: str, framing: Mapping[str, int | str], timeout: float) -> Stream:
+def _stream(address: str, framing: Mapping[str, int | str], timeout: float, lock: bool) -> Stream:
     place = _place(address)
-    return SerialLink(place, framing, timeout) if isinstance(place, str) else SocketLink(*place, timeout)
+    return (
+        SerialLink(place, framing, timeout, lock) if isinstance(place, str) else SocketLink(*place, timeout)
+    )

@@ -74,6 +74,12 @@ class Adapter:
             self._mark()
             link.arrived.data, link.cut_off, self._just_read = b"", False, False
 
+    def clear_bus(self) -> None:
+        """Without waiting for a turn's proofs, which a held bus may keep the adapter from giving."""
+        with self._lock:
+            self._stream.write(b"++ifc\n")
+            self._close()
+
     def leave(self, link: "PrologixLink") -> None:
         with self._lock:
             self._users.discard(link)
@@ -175,6 +181,9 @@ class PrologixLink:
 
     def reset(self) -> None:
         self._adapter.clear(self)
+
+    def clear_bus(self) -> None:
+        self._adapter.clear_bus()
 
     def close(self) -> None:
         self.arrived.data = b""

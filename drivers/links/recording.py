@@ -53,6 +53,9 @@ class TracedLink:
         self._line("! reset")
         self._watched(self._link.reset)
 
+    def clear_bus(self) -> None:
+        self._watched(getattr(self._link, "clear_bus", lambda: None))
+
     def close(self) -> None:
         self._line("! close")
         self._watched(self._link.close)

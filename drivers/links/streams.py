@@ -165,8 +165,11 @@ class SocketLink(Stream):
 class SerialLink(Stream):
     """`framing` has the station's keys: baud, data_bits, parity, stop_bits and flow."""
 
-    def __init__(self, port: str, framing: Mapping[str, int | str], timeout: float) -> None:
+    def __init__(
+        self, port: str, framing: Mapping[str, int | str], timeout: float, lock: bool = True
+    ) -> None:
         super().__init__()
+        self._lock = lock
         self._name, self._framing, self._timeout = port, framing, timeout
         self._port: serial.Serial | None = None
 
@@ -223,6 +226,7 @@ class SerialLink(Stream):
                 dsrdtr=framing.get("flow") == "dtr-dsr",
                 timeout=SLICE,
                 write_timeout=self._timeout,
+                exclusive=self._lock or None,  # Windows always locks a port; elsewhere it must be asked for
             )
 
         try:

@@ -5,6 +5,7 @@ whole, in a worker, and it is the wait for the worker that is sliced and limited
 """
 
 import contextlib
+import re
 import select
 import socket
 import time
@@ -14,7 +15,7 @@ from typing import Any, TypeVar
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 
-from ..faults import LinkError
+from ..faults import LinkError, LinkTimeout
 from .streams import CLOSED, LONGEST_CONNECT, Arrived, reason, tune
 from .worker import SLICE, Worker, bounded
 
@@ -22,6 +23,7 @@ T = TypeVar("T")
 _CHUNK = 20_480
 _SHORT = 512  # bytes that a writable socket is sure to take
 _MOMENT = 0.005  # seconds in which a quick instrument answers
+_QUIET, _MOST_OWED = 0.1, 20  # seconds, and replies, of a drain
 _LOADING = 60.0  # seconds; a vendor's library may have a service to start
 
 
@@ -85,8 +87,36 @@ class VisaLink:
     def reset(self) -> None:
         self.close()
         resource = self._open()
-        if not self._is_socket:  # on a closed socket, pyvisa-py's clear() never returns
-            self._call(resource.clear, _within(self._timeout))
+
+        def cleared() -> bool:
+            try:
+                resource.clear()
+            except pyvisa.VisaIOError as error:
+                if error.error_code != StatusCode.error_nonsupported_operation:
+                    raise
+                return False
+            return True
+
+        # On a closed socket, pyvisa-py's clear() never returns. On USB it has none, so what is owed is read.
+        if not (self._is_socket or self._call(cleared, _within(self._timeout))):
+            with contextlib.suppress(LinkTimeout):
+                for _ in range(_MOST_OWED):
+                    self.read(b"\n", _QUIET)
+            self._arrived.data = b""
+
+    def clear_bus(self) -> None:
+        board = re.match(r"(visa://[^/]+/)?GPIB\d*(?=::)", self._address, re.IGNORECASE)
+
+        def clear() -> None:
+            manager: Any = pyvisa.ResourceManager(self._library or "")
+            with contextlib.closing(manager.open_resource(f"{board and board[0]}::INTFC")) as interface:
+                interface.send_ifc()
+
+        try:
+            if board:
+                bounded(clear, LONGEST_CONNECT)
+        except Exception as error:
+            raise LinkError(f"cannot clear the bus of {self._address}: {reason(error)}") from error
 
     def close(self) -> None:
         worker, resource = self._worker, self._resource

@@ -34,6 +34,7 @@ class MeterReadings(Procedure):
     @classmethod
     def refusals(cls, settings: Any, setup: Setup, instruments: Mapping[str, Any]) -> Iterable[Problem]:
         meter: CapacitanceMeter = instruments[settings.meter]
+        settings.allow_for([meter.measuring_time(each, settings.averaging) for each in settings.frequencies])
         largest = max(nominal_of(setup.station, name) for name in settings.connected)
         for frequency in settings.frequencies:
             if cause := meter.refusal(Output(settings.level, "V", frequency), largest):

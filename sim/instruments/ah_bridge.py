@@ -20,6 +20,9 @@ _VOLTAGES = (
 _STEPS = (100, 120, 140, 160, 200, 240, 300, 400, 500, 600, 700, 800)
 _FREQUENCIES = (50, 60, 70, 80, *_STEPS, *(10 * f for f in _STEPS), 10e3, 12e3, 14e3, 16e3, 20e3)
 _FROM_COLD = (0.36, 0.4, 0.45, 0.53, 0.63, 0.79, 1.1, 1.64, 2.5, 4, 6.9, 12, 23, 44, 85, 184)
+# The 2700A's seconds for each averaging exponent, at a high frequency and at 1 kHz.
+_AT_HIGH = (0.28, 0.29, 0.3, 0.33, 0.37, 0.44, 0.58, 3.2, 4.8, 7.2, 12, 20, 36, 68, 140, 280)
+_AT_1_KHZ = (0.36, 0.4, 0.45, 0.53, 0.63, 0.79, 1.1, 6.4, 10, 16, 28, 48, 92, 176, 360, 760)
 _COMMON = ("SIngle", "Q", "AVerage", "Voltage", "SHow", "UNits", "NREMote", "LOCal")
 
 
@@ -67,6 +70,7 @@ class _Bridge(Instrument):
         self.reply_end = "\r\n" if self.on_serial else "\n"
         self.echo = self.on_serial
         self.measured = 0
+        self.reference = 0.0  # farads that it subtracts in its reference mode
         self._spoil: str | None = None
         self._busy_until = -math.inf
         self.reset()
@@ -112,6 +116,8 @@ class _Bridge(Instrument):
             self.highest = _number(argument, 0, 15)
         elif word == "UNITS" and argument in self.labels:
             self.label = self.labels[argument]
+        elif word == "REFERENCE" and _word(argument, ("HAlt",)):
+            self.reference = 0.0
         elif word == "SHOW":
             self.say(*self.show(argument))
         elif word not in ("NREMOTE", "LOCAL") or rest:
@@ -125,11 +131,14 @@ class _Bridge(Instrument):
     def voltage(self) -> float:
         return next((volts for volts in _VOLTAGES if volts <= self.highest), _VOLTAGES[-1])
 
+    def takes(self) -> float:
+        return self.times[self.averaging]
+
     def measure(self) -> None:
         averaged = self.times[self.averaging]
         began = max(self.clock.now(), self._busy_until)
         self.say()
-        self._busy_until = began + self.seconds(self.traits.duration, averaged)
+        self._busy_until = began + self.seconds(self.traits.duration, self.takes())
         self.measured += 1
         planned = (kind for kind, numbers in self.traits.bad_lines.items() if self.measured in numbers)
         spoil, self._spoil = self._spoil or next(planned, None), None
@@ -144,7 +153,7 @@ class _Bridge(Instrument):
         spread = math.hypot(self.traits.noise * abs(seen), self.traits.noise_floor * 15 / volts)
         seen += complex(*self.random.standard_normal(2).tolist()) * spread / math.sqrt(averaged)
         seen = leads.shown(seen)
-        farads, siemens = seen.imag, seen.real * omega
+        farads, siemens = seen.imag - self.reference, seen.real * omega
         for failed, text in (
             (spoil == "excess-noise", "EXCESS NOISE"),
             (spoil == "overload" or farads > 1.2e-6, "CAP TOO HIGH"),
@@ -192,7 +201,7 @@ class _Bridge(Instrument):
 
 class AH2500A(_Bridge):
     model = "ah-2500a"
-    words = (*_COMMON, "FOrmat", "BIas", "TRG")
+    words = (*_COMMON, "FOrmat", "BIas", "REFerence", "TRG")
     times = (0.04, 0.08, 0.14, 0.25, 0.5, 1, 2, 4, 8, 15, 30, 60, 120, 250, 500, 1000)
     echo_off = "BAUD ......0"
 
@@ -205,7 +214,7 @@ class AH2500A(_Bridge):
 
 class AH2550A(_Bridge):
     model = "ah-2550a"
-    words = (*_COMMON, "*IDN?")
+    words = (*_COMMON, "REFerence", "*IDN?")
     times = _FROM_COLD
     echo_off = "SERIAL .....0"
 
@@ -220,7 +229,7 @@ class AH2550A(_Bridge):
 class AH2700A(_Bridge):
     model = "ah-2700a"
     words = (*_COMMON, "FRequency", "FOrmat", "FIeld", "COntinuous", "BIas", "*IDN?", "*RST", "*TRG")
-    times = _FROM_COLD  # no table of its own is known
+    times = _FROM_COLD  # for its noise
     echo_off = "SERIAL ECHO OFF"
     labels: ClassVar[Mapping[str, str]] = {label: label for label in ("NS", "DS", "KO", "GO", "JP")}
 
@@ -267,6 +276,10 @@ class AH2700A(_Bridge):
             if word == "VOLTAGE"
             else super().show(what)
         )
+
+    def takes(self) -> float:
+        least = _AT_HIGH[self.averaging]
+        return least + (_AT_1_KHZ[self.averaging] - least) * 1e3 / self.frequency
 
     def voltage(self) -> float:
         return max(self.highest, _VOLTAGES[-1])

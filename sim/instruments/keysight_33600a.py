@@ -50,7 +50,7 @@ class Keysight33600A(ScpiInstrument):
     def reset(self) -> None:
         best = "33522B" if self.settings.model.endswith("33500b") else "33622A"
         self.variant: str = self.traits.variant or self.settings.variant or best
-        two = self.variant.endswith(("2A", "2B", "10B"))
+        two = self.variant.endswith(("2A", "2B", "0B"))
         self.channels = {n: _Channel() for n in ((1, 2) if two else (1,))}
         self.sync, self.sync_source, self.time_base = True, "CH1", "INT"
         self.settled = -math.inf
@@ -58,7 +58,7 @@ class Keysight33600A(ScpiInstrument):
             self._publish(n)
 
     def identity(self) -> str:
-        firmware = "A.02.03-3.15-03-64-02" if self.variant.endswith("A") else "5.00-1.19-2.00-58-00"
+        firmware = "A.02.03-3.15-03-64-02" if self.variant.startswith("336") else "5.00-1.19-2.00-58-00"
         return f"Agilent Technologies,{self.variant},MY{self.serial},{firmware}"
 
     def inject(self, fault: str) -> bool:
@@ -111,7 +111,8 @@ class Keysight33600A(ScpiInstrument):
     @handles("[SOURce#]:FREQuency")
     def _set_frequency(self, n: int, value: str) -> None:
         channel = self._channel(n)
-        frequency = round(self._clipped(number(value), 1e-6, _TOP_FREQUENCY.get(self.variant[:4], 20e6)), 6)
+        top = 30e6 if self.variant == "33519B" else _TOP_FREQUENCY.get(self.variant[:4], 20e6)
+        frequency = round(self._clipped(number(value), 1e-6, top), 6)
         if frequency != channel.frequency:
             channel.frequency, channel.slip = frequency, float(self.random.uniform(-180, 180))
         channel.peak = self._clipped(channel.peak, 0.0, self._most_peak(channel), -221)

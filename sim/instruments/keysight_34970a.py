@@ -1,4 +1,4 @@
-"""The 34970A with a 34903A actuator, of 20 relays, in each slot that the station's routes use."""
+"""The 34970A with a module of 20 independent relays in each slot that the station's routes use."""
 
 import math
 import re
@@ -10,9 +10,13 @@ from ..traits import SwitchTraits
 _RELEASE = 0.25  # a relay opens in this part of the time that it needs to close
 
 
+class Keysight34970ATraits(SwitchTraits):
+    module: str = "34903A"  # what the modules call themselves
+
+
 class Keysight34970A(ScpiInstrument):
     model = "keysight-34970a"
-    Traits = SwitchTraits
+    Traits = Keysight34970ATraits
     queue_length = 10
 
     def __init__(self, name: str, bench: Bench) -> None:
@@ -97,4 +101,6 @@ class Keysight34970A(ScpiInstrument):
 
     @handles("SYSTem:CTYPe?")
     def _module(self, slot: str) -> str:
-        return "HEWLETT-PACKARD," + ("34903A,0,1.0" if self._slot(slot) in self._slots else "0,0,0")
+        return "HEWLETT-PACKARD," + (
+            f"{self.traits.module},0,1.0" if self._slot(slot) in self._slots else "0,0,0"
+        )

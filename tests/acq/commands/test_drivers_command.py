@@ -143,6 +143,17 @@ def test_another_instrument_gets_no_command_but_the_identity_query(cli, bench, t
     assert re.findall(r"> (.*)", (tmp_path / "it.recording").read_text()) == [r'"*IDN?\n"']
 
 
+def test_the_flag_switches_on_and_everything_ends_safe(cli, bench, tmp_path):
+    for name, tried in (("source", "operate and settle"), ("switch", 'route "dc"')):
+        said = cli("drivers", "test", bench.station, name, "--out", tmp_path / f"{name}.first").out
+        assert tried in said.split("Not tried:")[1]
+        path = tmp_path / name
+        assert cli("drivers", "test", bench.station, name, "--nothing-connected", "--out", path).code == 0
+        assert {finding.check: finding.outcome for finding in replay(path)}[tried] == "passed"
+    state = bench.rack.bench
+    assert not any(drive.on for drive in state.drives.values()) and not any(state.routes.values())
+
+
 def test_an_instrument_in_use_is_left_alone(cli, bench, tmp_path):
     with hold(load_station(bench.station).station, ["source"], "the weekend's run"):
         outcome = cli("drivers", "test", bench.station, "source", "--out", tmp_path / "it.recording")

@@ -22,6 +22,7 @@ KEYS = {
         "rated_voltage": "7 V",
         "highest_frequency": "300 MHz",
     },
+    "dataproof-320": {"routes": {"ac": ["A01"], "dc": ["A02", "B32"]}},
     "manual-amplifier": {
         "gain": "10 A/V",
         "rated_current": "20 A",
@@ -31,8 +32,19 @@ KEYS = {
 }
 FAMILIES = {driver: model for model, driver in BUILT_IN.items()}  # one model of each driver
 SERIAL = "ah-2700a fluke-1620a fluke-5720a keithley-2182a keysight-34420a keysight-34970a srs-sr830"
+SERIAL += " fluke-5790a keysight-34401a signal-recovery-7265"
+MAPPED = ("template", "pymeasure", "qcodes")
+READS = {
+    "voltmeter": {"voltage": "volt mV"},
+    "counter": {"frequency": "frequency kHz"},
+    "room-logger": {"temperature": "a.kelvin K", "pressure": "p hPa"},
+}
 ENTRIES = [
-    *({"model": model, **KEYS.get(model, {})} for model in FAMILIES.values() if model != "template"),
+    *({"model": model, **KEYS.get(model, {})} for model in FAMILIES.values() if model not in MAPPED),
+    *(
+        {"model": "pymeasure", "driver": "acme.Meter", "role": role, "read": read}
+        for role, read in READS.items()
+    ),
     *({"model": model, **KEYS.get(model, {}), "address": "COM3"} for model in SERIAL.split()),
     {"model": "vaisala-ptu300", "address": "COM3"},
     {"model": "fluke-5730a", "wideband": True},

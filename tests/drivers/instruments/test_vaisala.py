@@ -45,7 +45,7 @@ def test_every_cut_or_splice_is_refused(reply):
 
 @pytest.mark.parametrize(
     ("reply", "words"),
-    [("1013.250 hPa 23.000 'C", "FORM /"), ("P= 0.01 barg", "not a unit"), ("T= 230.1 'C", "of a room")],
+    [("1013.250 hPa 23.000 'C", 'FORM " P=" '), ("P= 0.01 barg", "not a unit"), ("T= 230.1 'C", "of a room")],
 )
 def test_what_cannot_be_trusted_is_explained(reply, words):
     with pytest.raises(BadReply, match=words):

@@ -11,6 +11,7 @@ from support.served import serving
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 LINES = {"visa_library": "@py", "read_termination": "\n", "write_termination": "\n", "timeout": 20_000}
 MODELS = ("ah-2500a", "ah-2700a", "keithley-2182a", "srs-sr830", "srs-sr860", "keysight-33500b")
+MODELS += ("keysight-34401a", "keysight-34470a", "keysight-e4980a", "signal-recovery-7265")
 SIGNAL = 400e-6 - 300e-6j
 
 
@@ -18,10 +19,10 @@ SIGNAL = 400e-6 - 300e-6j
 def server():
     entries = {model: {"model": model, "address": f"GPIB0::{n}::INSTR"} for n, model in enumerate(MODELS)}
     with serving(entries, {"time_scale": 0.01}) as server:
-        for model in ("ah-2500a", "ah-2700a"):
+        for model in ("ah-2500a", "ah-2700a", "keysight-e4980a"):
             server.inputs.admittances[model] = lambda hertz, volts: 0.25e-9 + 1j * math.tau * hertz * 47.5e-12
-        server.inputs.volts["keithley-2182a"] = -7.125e-3
-        server.inputs.signals |= {"srs-sr830": SIGNAL, "srs-sr860": SIGNAL}
+        server.inputs.volts |= dict.fromkeys(MODELS, -7.125e-3)
+        server.inputs.signals |= dict.fromkeys(MODELS, SIGNAL)
         yield server
 
 
@@ -123,3 +124,58 @@ def test_qcodes_sr860(server):
         assert complex(lock_in.X(), lock_in.Y()) == pytest.approx(SIGNAL, abs=2e-6)
         assert cmath.rect(lock_in.R(), math.radians(lock_in.P())) == pytest.approx(SIGNAL, abs=2e-6)
         assert lock_in.ask("*ESR?") in ("0", "128")
+
+
+def test_pymeasure_34401a(pymeasure):
+    meter = pymeasure("hp", "HP34401A", "keysight-34401a")
+    settings = {"function_": "DCV", "range_": 0.1, "nplc": 1, "auto_input_impedance_enabled": True}
+    for name, value in settings.items():
+        setattr(meter, name, value)
+    assert {name: getattr(meter, name) for name in settings} == settings
+    assert (meter.terminals_used, meter.autorange) == ("FRONT", False)
+    assert meter.reading == pytest.approx(-7.125e-3, abs=2e-6)
+    meter.init_trigger()
+    assert meter.stored_reading == pytest.approx(-7.125e-3, abs=2e-6)
+    assert meter.check_errors() == []
+
+
+def test_pymeasure_e4980(pymeasure):
+    meter = pymeasure("agilent", "AgilentE4980", "keysight-e4980a")
+    settings = {"mode": "CPG", "frequency": 1592, "ac_voltage": 0.5}
+    for name, value in settings.items():
+        setattr(meter, name, value)
+    meter.aperture("LONG", 4)
+    assert ({name: getattr(meter, name) for name in settings}, meter.aperture()) == (settings, ("LONG", 4))
+    assert meter.impedance == pytest.approx([47.5e-12, 0.25e-9], rel=0.02, abs=0)
+
+
+def test_pymeasure_7265(pymeasure):
+    lock_in = pymeasure("signalrecovery", "DSP7265", "signal-recovery-7265")
+    settings = {"sensitivity": 1e-3, "time_constant": 5e-3, "slope": 12, "reference": "external rear"}
+    for name, value in settings.items():
+        setattr(lock_in, name, value)
+    assert {name: getattr(lock_in, name) for name in settings} == settings
+    time.sleep(0.2)
+    assert lock_in.id == 7265
+    assert complex(*lock_in.xy) == pytest.approx(SIGNAL, abs=2e-6)
+    assert cmath.rect(lock_in.mag, math.radians(lock_in.phase)) == pytest.approx(SIGNAL, abs=2e-6)
+
+
+def test_qcodes_34470a_and_e4980a(server):
+    keysight = pytest.importorskip("qcodes.instrument_drivers.Keysight")
+    with closing(
+        keysight.Keysight34470A("dmm", server.places["keysight-34470a"]["address"], visalib="@py")
+    ) as meter:
+        meter.range(0.1)
+        meter.NPLC(1)
+        assert (meter.range(), meter.NPLC(), meter.sense_function()) == (0.1, 1, "DC Voltage")
+        assert meter.volt() == pytest.approx(-7.125e-3, abs=2e-6)
+        assert meter.error() == (0, "No error")
+    with closing(
+        keysight.KeysightE4980A("lcr", server.places["keysight-e4980a"]["address"], visalib="@py")
+    ) as meter:
+        meter.measurement_function(keysight.KeysightE4980AMeasurements.CPD)
+        meter.frequency(1e3)
+        meter.voltage_level(1)
+        assert (meter.frequency(), meter.voltage_level()) == (1e3, 1)
+        assert meter.measurement.capacitance == pytest.approx(47.5e-12, rel=1e-4, abs=0)
