@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...config.errors import InputError, NullpointError
-from ..terminal import plain, say
+from ..terminal import plain, say, warn
 
 
 def command(
@@ -18,6 +18,7 @@ def command(
 ) -> None:
     """Put every source in standby and open every switch, and read that back."""
     from ..planning.stations import read_station
+    from ..safety.alarms import lift_alarms, standing_alarms
     from ..safety.locks import InUse, hold
     from ..safety.rescue import end_runs, powered, rescue
 
@@ -32,6 +33,9 @@ def command(
         raise InUse(
             f"{error}. A run makes the bench safe when it is stopped; if it is stuck, add --force"
         ) from None
+    for alarm in standing_alarms(loaded.station, drivers):
+        warn(alarm)
+    lift_alarms(loaded.station, drivers, safety)
     for name in drivers:
         if name not in safety.failed:
             state = "open" if "switch" in drivers[name].roles() else "in standby"

@@ -27,8 +27,23 @@ def shared_folder() -> Path:
         folder = Path("/tmp" if Path("/tmp").is_dir() else tempfile.gettempdir()) / "nullpoint-locks"
     if not folder.is_dir():
         folder.mkdir(parents=True, exist_ok=True)
-        folder.chmod(0o777)
+        _open_to_all(folder)
     return folder
+
+
+def _open_to_all(folder: Path) -> None:
+    """On Windows a file is otherwise its maker's, and the next account cannot replace it."""
+    if sys.platform != "win32":
+        folder.chmod(0o777)
+        return
+    import subprocess
+
+    program = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32/icacls.exe")
+    grant = "*S-1-5-11:(OI)(CI)M"  # whoever is logged on may modify all that is in it
+    with suppress(OSError, subprocess.TimeoutExpired):  # the locks hold without it
+        subprocess.run(
+            [program, folder, "/grant", grant], stdin=subprocess.DEVNULL, capture_output=True, timeout=20
+        )
 
 
 def account() -> str:

@@ -13,7 +13,7 @@ from ...analysis.results import Evaluation
 from ...config.errors import InputError
 from ...config.recipe import Recipe, load_recipe
 from ..storage.archive import DamagedArchive, read_archive
-from ..storage.journal_files import archive_of, find_journal
+from ..storage.journal_files import alarm_file, archive_of, find_journal
 from ..storage.journal_reader import read_journal
 
 StrPath = str | os.PathLike[str]
@@ -32,7 +32,15 @@ def _from_archive(path: Path, *warnings: str) -> Record:
 
 def load_record(path: StrPath) -> Record:
     """All that a run stored, as NumPy arrays. The run may be finished, killed or still going."""
-    path = archive_of(Path(path))
+    archive = archive_of(Path(path))
+    record = _latest(archive)
+    if archive.name and (alarm := alarm_file(archive)).is_file():
+        text = f"THE BENCH MAY STILL BE LIVE, says {alarm}; switch it off, and then run nullpoint safe"
+        return replace(record, warnings=(text, *record.warnings))
+    return record
+
+
+def _latest(path: Path) -> Record:
     journal = find_journal(path)
     if journal is None:
         return _from_archive(path)

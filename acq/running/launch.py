@@ -15,6 +15,7 @@ from ..clock import RealClock
 from ..connections import Connections, Connector, real_links
 from ..control.halt import Halt
 from ..planning.plan import Plan
+from ..safety.alarms import lift_alarms, raise_alarm, standing_alarms
 from ..safety.guard import Guard
 from ..safety.lifeline import Lifeline, TiedClock, TiedLink
 from ..safety.locks import hold
@@ -22,6 +23,7 @@ from ..safety.notify import Herald, Notice
 from ..safety.safe_state import make_safe
 from ..safety.windows import undisturbed
 from ..storage.journal import Journal
+from ..terminal import warn
 from .logbook import Listener, Logbook
 from .refuge import Refuge
 from .runner import Opening, Outcome, run
@@ -76,11 +78,21 @@ def connected(
         yield RunConnections(plan, simulation.link, simulation.clock, None, trace)
         return
     with hold(plan.setup.station, plan.drivers, holder) as halt:
+        for alarm in standing_alarms(plan.setup.station, plan.drivers):
+            warn(alarm)
         connect, close = real_links(plan.setup.station, plan.drivers)
         try:
             yield RunConnections(plan, connect, RealClock(), halt, trace)
         finally:
             close()
+
+
+def clear_bench(plan: Plan, connections: RunConnections) -> str:
+    """The safe state, before a run begins or goes on. Gives the alarm, if there is one."""
+    safety = make_safe(connections.drivers.values())
+    if connections.lifeline.halt:
+        lift_alarms(plan.setup.station, connections.drivers, safety)
+    return safety.alarm()
 
 
 def identify(plan: Plan, connections: Connections) -> None:
@@ -114,7 +126,7 @@ def start(
     with connected(plan, simulation, holder, trace) as connections:
         identify(plan, connections)
         # Nobody is asked to wire a standard to what a crash, or the last user, has left on.
-        if alarm := make_safe(connections.drivers.values()).alarm():
+        if alarm := clear_bench(plan, connections):
             raise NullpointError(f"nothing was energised by this run, but:\n{alarm}")
         confirm(connections)
         files = dict(plan.files)
@@ -163,7 +175,7 @@ def conduct(
         def between() -> None:
             refuge.seek()
             if guard:
-                guard.ensure()
+                guard.ensure(log.warn)
 
         with lifeline.held(guard):
             outcome = run(plan, connections, log, between, connections.prompts, opening)
@@ -181,6 +193,8 @@ def conduct(
         if refuge.news:
             outcome = outcome._replace(moved_to=journal.archive, lost=journal.is_lost)
             status = "failed" if outcome.lost else "moved" if status == "complete" else status
+        if alarm and guard:
+            raise_alarm(plan.setup.station, outcome.safety, journal.archive, alarm)
         if problem := journal.finish(outcome.status):
             listener.warn(problem)
         told = "\n".join(filter(None, (alarm, outcome.message, refuge.news, problem)))

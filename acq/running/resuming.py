@@ -15,9 +15,8 @@ from ..control.mailbox import Order
 from ..planning.plan import Plan, load_plan
 from ..planning.stations import LoadedStation, load_station
 from ..safety.notify import Notice
-from ..safety.safe_state import make_safe
 from ..storage.journal import Journal
-from .launch import conduct, connected, identify, known_identities
+from .launch import clear_bench, conduct, connected, identify, known_identities
 from .logbook import Listener
 from .points import skippable
 from .runner import Opening, Outcome
@@ -56,7 +55,7 @@ def resume(
         circuit = next(each for each in reversed(wired) if each is not None)
         simulation = _simulation(plan, journal, circuit) if "virtual_start" in journal.meta else None
         with connected(plan, simulation, f"the resumed run {archive.absolute()}", trace) as connections:
-            if alarm := make_safe(connections.drivers.values()).alarm():
+            if alarm := clear_bench(plan, connections):
                 listener.alarm(alarm)
             for name, known in known_identities(journal.meta).items():
                 connections.identities[name] = Identity(*known)

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -24,11 +25,13 @@ from ...config.station import Station
 from ...drivers.base import Driver
 from ..control.halt import Halt, Verdict, discard, put
 from ..planning.plugins import Plugins
-from ..terminal import say
+from .alarms import raise_alarm
+from .detaching import start_detached
 from .locks import guarding
 from .notify import Notice
 from .rescue import powered, rescue
 from .safe_state import Safety
+from .voice import Voice, borrow, own_voice
 
 PATIENCE = 30.0  # s without a heartbeat
 _GRACE = 1.0  # s in which a run that is told to halt must begin to make the bench safe
@@ -36,6 +39,11 @@ _STARTING = 120.0  # s
 _LOOK = 0.05  # s
 # In the folder. The run speaks by removing a file, which even a full disk allows.
 _ORDERS, _MEASURING, _READY, _RUN, _GUARD = "orders.json", "measuring", "ready", "run.lock", "guard.lock"
+_FAILED = "failed"
+_EXPOSED = (
+    "the guard cannot leave the Windows job that this run was started in, so closing that terminal "
+    "would LEAVE THE SOURCES ON; keep it open, or start the run from a command prompt on the desktop"
+)
 
 
 class Guard:
@@ -60,12 +68,13 @@ class Guard:
             "halt": [halt.token, str(halt.folder)],
             "process": os.getpid(),
             "patience": PATIENCE,
+            "voice": own_voice(),
         }
         self._post: Path | None = None
         self._alive: FileLock | None = None
         self._process: subprocess.Popen[bytes] | None = None
 
-    def ensure(self) -> None:
+    def ensure(self, warn: Callable[[str], None]) -> None:
         """Start it, or start it again if it has died. Nothing is energised before it is ready."""
         if self._post and _is_held(self._post / _GUARD):
             return
@@ -77,12 +86,19 @@ class Guard:
             self._alive.acquire()
             (post / _MEASURING).touch()
             put(post / _ORDERS, json.dumps(self._orders))
-            process = self._process = _detached([sys.executable, "-P", "-m", __name__, str(post)])
+            process, exposed = start_detached([sys.executable, "-P", "-m", __name__, str(post)], post)
+            self._process = process
         except OSError as error:
             raise NullpointError(f"{failure}: {error}") from error
-        _wait_for(lambda: (post / _READY).exists() or bool(process and process.poll() is not None), _STARTING)
+
+        def has_ended() -> bool:
+            return (post / _FAILED).exists() or bool(process and process.poll() is not None)
+
+        _wait_for(lambda: (post / _READY).exists() or has_ended(), _STARTING)
         if not (post / _READY).exists():
             raise NullpointError(failure)
+        if exposed:
+            warn(_EXPOSED)
 
     def beat(self) -> None:
         if post := self._post:
@@ -131,23 +147,6 @@ def _wait_for(condition: Callable[[], bool], within: float) -> bool:
     while not (met := condition()) and time.monotonic() < deadline:
         time.sleep(_LOOK / 2)
     return met
-
-
-def _detached(command: list[str]) -> "subprocess.Popen[bytes] | None":
-    """Out of reach of the console's Ctrl-C and of its closing. The process is only needed to reap it."""
-
-    def begin(flags: int) -> "subprocess.Popen[bytes]":
-        none = subprocess.DEVNULL
-        return subprocess.Popen(command, stdin=none, stdout=none, start_new_session=True, creationflags=flags)
-
-    if sys.platform != "win32":
-        return begin(0)
-    flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
-    try:
-        # A launcher puts its children in a job that dies with it.
-        return begin(flags | subprocess.CREATE_BREAKAWAY_FROM_JOB)
-    except PermissionError:
-        return begin(flags)
 
 
 def _watch(post: Path, halt: Halt, patience: float) -> tuple[str, str] | None:
@@ -200,7 +199,13 @@ def _stand_guard(post: Path) -> None:
         orders = json.loads((post / _ORDERS).read_bytes())
     except FileNotFoundError:  # dismissed already
         return
-    station, drivers, _library = _prepare(orders)
+    say = borrow(Voice(*orders["voice"]))
+    try:
+        station, drivers, _library = _prepare(orders)
+    except Exception as error:
+        say(f"error: the guard cannot start: {type(error).__name__}: {error}")
+        (post / _FAILED).touch()
+        return
     halt, process = Halt(orders["halt"][0], Path(orders["halt"][1])), orders["process"]
     with FileLock(post / _GUARD, timeout=_STARTING), guarding(station, drivers):
         (post / _READY).touch()
@@ -220,7 +225,9 @@ def _stand_guard(post: Path) -> None:
                 os.kill(process, getattr(signal, "SIGKILL", signal.SIGTERM))
             _wait_for(lambda: not _is_held(post / _RUN), 5.0)
             safety = rescue(station, drivers)
-        elif _is_held(post / _RUN) and not is_stuck():
+        elif (_is_held(post / _RUN) and not is_stuck()) or (
+            status != "hung" and not (post / _ORDERS).exists()
+        ):
             return  # it was only slow, and tells of its own end
     message = f"{happened} {_outcome(safety)}"
     if _is_held(post / _RUN):
@@ -231,22 +238,18 @@ def _stand_guard(post: Path) -> None:
         shutil.rmtree(post, ignore_errors=True)
     if halt.asked_by():
         halt.report(Verdict(not safety.failed, message))
-    _tell(Notice(*orders["notice"]), "unsafe" if safety.failed else status, message)
+    notice = Notice(*orders["notice"])
+    if safety.failed:
+        raise_alarm(station, safety, notice.archive, message)
+    # Beside the notice, since a console in which text is selected holds up whoever writes to it.
+    threading.Thread(target=say, args=(f"\n{message}",)).start()
+    if problem := notice.send("unsafe" if safety.failed else status, message):
+        say(problem)
 
 
 def _outcome(safety: Safety) -> str:
     blind = f" Unconfirmed, since they cannot be asked: {', '.join(safety.unconfirmed)}."
     return (safety.alarm() or "The guard has made the bench safe.") + blind * bool(safety.unconfirmed)
-
-
-def _tell(notice: Notice, status: str, message: str) -> None:
-    if status == "unsafe" and notice.archive:
-        # The console may be gone, and this must be found.
-        with suppress(OSError):
-            Path(f"{notice.archive}.BENCH-NOT-SAFE.txt").write_text(message + "\n", encoding="utf-8")
-    say(f"\n{message}")
-    if problem := notice.send(status, message):
-        say(problem)
 
 
 if __name__ == "__main__":

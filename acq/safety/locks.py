@@ -10,12 +10,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from ...config.errors import NullpointError
 from ...config.instruments import endpoint_of
 from ...config.station import Station
 from ..control.halt import Halt, account, discard, put, shared_folder
+from .shared_lock import Held, locked
 
 _GUARD_PATIENCE = 120.0  # seconds that a killed run's guard may need
 
@@ -24,7 +23,7 @@ class InUse(NullpointError):
     """Another process holds an instrument."""
 
 
-def _places(station: Station, names: Iterable[str]) -> dict[Path, str]:
+def places_of(station: Station, names: Iterable[str]) -> dict[Path, str]:
     """An adapter is locked as a whole: it talks to one instrument at a time."""
     places: dict[Path, str] = {}
     for name in names:
@@ -33,10 +32,6 @@ def _places(station: Station, names: Iterable[str]) -> dict[Path, str]:
             stem = hashlib.sha256(endpoint_of(address).encode()).hexdigest()[:24]
             places.setdefault(shared_folder() / stem, f"{name} ({address})")
     return dict(sorted(places.items()))
-
-
-def _lock(place: Path, suffix: str, timeout: float) -> FileLock:
-    return FileLock(place.with_suffix(suffix), timeout=timeout, mode=0o666)
 
 
 def _card(place: Path) -> tuple[str, Halt | None]:
@@ -62,11 +57,11 @@ def _sign(place: Path, holder: str, halt: Halt) -> None:
 def holders(station: Station, names: Iterable[str]) -> dict[str, Halt | None]:
     """Whoever holds one of them now. One from an older release has no halt."""
     found: dict[str, Halt | None] = {}
-    for place in _places(station, names):
+    for place in places_of(station, names):
         try:
-            with _lock(place, ".lock", 0):
+            with locked(place.with_suffix(".lock"), 0):
                 continue
-        except Timeout:
+        except Held:
             holder, halt = _card(place)
             found[holder] = halt
     return found
@@ -75,18 +70,18 @@ def holders(station: Station, names: Iterable[str]) -> dict[str, Halt | None]:
 @contextmanager
 def hold(station: Station, names: Iterable[str], holder: str) -> Generator[Halt]:
     """Raises InUse, naming whoever has one of them."""
-    places, halt = _places(station, names), Halt()
+    places, halt = places_of(station, names), Halt()
     with ExitStack() as held:
         for place, instrument in places.items():
             try:
-                held.enter_context(_lock(place, ".lock", 0))
-            except Timeout:
+                held.enter_context(locked(place.with_suffix(".lock"), 0))
+            except Held:
                 raise InUse(f"{instrument} is in use by {_card(place)[0]}; wait for it, or stop it") from None
         for place, instrument in places.items():
             try:
-                with _lock(place, ".guard", _GUARD_PATIENCE):
+                with locked(place.with_suffix(".guard"), _GUARD_PATIENCE):
                     _sign(place, holder, halt)
-            except Timeout:
+            except Held:
                 raise InUse(f"{instrument} is still being made safe after {_card(place)[0]}") from None
         held.callback(halt.clear)
         yield halt
@@ -96,6 +91,6 @@ def hold(station: Station, names: Iterable[str], holder: str) -> Generator[Halt]
 def guarding(station: Station, names: Iterable[str]) -> Generator[None]:
     """Held by a run's guard, so that the next run waits until a killed one's bench is safe."""
     with ExitStack() as held:
-        for place in _places(station, names):
-            held.enter_context(_lock(place, ".guard", _GUARD_PATIENCE))
+        for place in places_of(station, names):
+            held.enter_context(locked(place.with_suffix(".guard"), _GUARD_PATIENCE))
         yield

@@ -55,6 +55,11 @@ def archive_of(path: Path) -> Path:
     return path.with_suffix("") if path.suffix == ".journal" else path
 
 
+def alarm_file(archive: Path) -> Path:
+    """It exists while a bench that the run could not confirm off has not been made safe."""
+    return archive.with_name(f"{archive.name}.BENCH-NOT-SAFE.txt")
+
+
 def remove(*paths: Path) -> None:
     """For leftovers, which do no harm if they have to stay."""
     for path in paths:

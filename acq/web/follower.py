@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.records import Record
 from ...config.errors import InputError
 from ..reanalysis.results import load_record
-from ..storage.journal_files import archive_of, find_journal
+from ..storage.journal_files import alarm_file, archive_of, find_journal
 from ..storage.journal_reader import JournalReader, read_journal
 from ..storage.layout import TABLES, Array, make_channels, make_events, make_room, make_steps
 
@@ -35,7 +35,7 @@ class Follower:
                         return self._record
             except InputError:
                 pass  # The run may have just removed it. If it is damaged, `load_record` says so.
-        files = [self.archive, *([journal] if journal else [])]
+        files = [self.archive, alarm_file(self.archive), *([journal] if journal else [])]
         stamp = [
             (found.st_size, found.st_mtime_ns) for each in files if each.exists() for found in [each.stat()]
         ]

@@ -95,6 +95,11 @@ class NoKeyboard(LinkError):
     """There is no console to ask at."""
 
 
+def _is_console() -> bool:
+    """To Windows the null device is a terminal too."""
+    return type(getattr(getattr(sys.stdin, "buffer", None), "raw", None)).__name__ == "_WindowsConsoleIO"
+
+
 class ConsoleLink:
     """Prompts on standard error, so that standard output stays free for results, and reads standard input."""
 
@@ -149,12 +154,25 @@ class ConsoleLink:
 
     def reset(self) -> None:
         self._open_question = None
+        if sys.platform == "win32" and self._reading and self._keyboard is None:
+            import ctypes
+
+            # There a thread that blocks on standard input stalls the loading of libraries, such as SciPy's.
+            kernel = ctypes.WinDLL("kernel32")
+            kernel.GetStdHandle.restype = ctypes.c_void_p
+            kernel.CancelIoEx(ctypes.c_void_p(kernel.GetStdHandle(-10)), None)
 
     def close(self) -> None:
-        self._open_question = None
+        self.reset()
 
     def _read_line(self) -> None:
         try:
+            if sys.platform == "win32" and self._keyboard is None and _is_console():
+                import msvcrt
+
+                # A console's read cannot be cancelled, so it begins only once somebody types.
+                while not msvcrt.kbhit():
+                    time.sleep(0.05)
             self._lines.put((self._keyboard or sys.stdin).readline())
         except Exception as error:  # also when there is no standard input at all
             self._lines.put(error)

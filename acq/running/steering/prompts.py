@@ -140,6 +140,7 @@ class PromptLink:
                 self._go_deaf(error)
             except (NoAnswer, LinkTimeout):
                 continue
+        self._link.reset()  # it stops listening at the keyboard
         say(f"\nAnswered through nullpoint control: {answer or 'done'}")
         return json.dumps({"id": self._asked, "answer": answer}).encode("ascii") + end
 
