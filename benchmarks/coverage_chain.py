@@ -9,6 +9,7 @@ term from its stated distribution. The last part predicts real capacitors, of CC
 import argparse
 import csv
 import math
+import runpy
 import shutil
 import sys
 import tempfile
@@ -167,6 +168,12 @@ def history(seeds: range) -> Trials:
     return found
 
 
+def circulating(seeds: range) -> dict[str, float]:
+    """With three pilot checks. Each trial gives the share of its laboratories, or pairs, that are covered."""
+    coverage = runpy.run_path(str(Path(__file__).with_name("coverage_circulating.py")))["coverage"]
+    return {f"Circulating, {name}": share for name, share in coverage(len(seeds), seeds.start).items()}
+
+
 def held_out(_: range) -> Trials:
     """Each series of 20 results or more, from its first half. Later fortnights of 3 or more are averaged."""
     series: dict[tuple[str, str], list[tuple[float, float]]] = {}
@@ -186,10 +193,11 @@ def held_out(_: range) -> Trials:
     return found
 
 
-PARTS: dict[str, Callable[[range], Trials]] = {
+PARTS: dict[str, Callable[[range], Mapping[str, list[bool] | float]]] = {
     "days": days,
     "ladder": ladder,
     "history": history,
+    "circulating": circulating,
     "held-out": held_out,
 }
 
@@ -202,9 +210,9 @@ def main() -> int:
     asked, missed = parser.parse_args(), False
     for part in asked.part or PARTS:
         for name, trials in PARTS[part](range(asked.first_seed, asked.first_seed + asked.seeds)).items():
-            share = sum(trials) / len(trials)
+            share, count = float(np.mean(trials)), len(trials) if isinstance(trials, list) else asked.seeds
             missed |= (short := share < TARGET and not name.startswith("("))
-            print(f"{name:<48}{share:7.1%} of {len(trials)}" + f"   below {TARGET:.0%}" * short, flush=True)
+            print(f"{name:<58}{share:7.1%} of {count}" + f"   below {TARGET:.0%}" * short, flush=True)
     return int(missed)
 
 
