@@ -87,9 +87,12 @@ class Ratings:
     def can_apply(self, source: str, level: Output) -> bool:
         return next(self.refusals(source, level), None) is None
 
-    def allowed(self, source: str, level: Output, otherwise: Output) -> Output:
-        """`level`, unless the source cannot make it, or cannot drive the load to it."""
-        return level if self.can_apply(source, level) and not self._falls_short(source, level) else otherwise
+    def range_of(self, source: str, level: Output) -> object:
+        """None for a level that cannot be applied."""
+        driver = self.drivers.get(source)
+        if isinstance(driver, Source) and self.can_apply(source, level):
+            return driver.series_resistance(self.setting(source, level))
+        return None
 
     def _falls_short(self, source: str, level: Output) -> bool:
         return abs(self.reached(source, level).amplitude) < 0.999 * abs(level.amplitude)

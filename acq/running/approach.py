@@ -1,8 +1,7 @@
 """The approach from below: each source's gain at each frequency, before a level near a rating is applied."""
 
 import math
-from collections.abc import Iterator
-from statistics import fmean
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,11 @@ from ...config.circuit import Feed, Output
 from ...drivers.roles import Source, Switch
 from ...sequences.acdc.trace import Trace, headings, trace
 from ...sequences.session import Session, Stop
-from ..planning.ratings import HARMLESS, WORST_GAIN
+from ..planning.ratings import HARMLESS, ROUNDING, WORST_GAIN
 from .converters import EXPONENTS, Converters
 
 _AGREE = 1.02
+_USUAL_EXPONENT = 1.8
 _AIM = 1.005  # of the rating: what the gains' own error leaves of the 102 % that a converter may see
 
 
@@ -41,42 +41,45 @@ class Approach:
         self._converters, self._session, self._seconds = converters, session, seconds
         self._ratings, self._circuit = converters.ratings, converters.circuit
         self._feeds = [feed for feed in self._circuit.feeds if feed.outputs]
+        self.cautions: dict[str, str] = {}  # by the source that each is about, if any
         self._live: str | None = None
         self._asked: dict[str, tuple[Output, Output]] = {}  # by source, with what it read back
 
-    def run(self) -> Survey:
-        """The first source is on the converters already. Raises Stop if no level can be shown to be safe."""
+    def run(self, rough: Iterable[float | None]) -> Survey:
+        """Raises Stop if no level can be shown to be safe.
+
+        The trial has left the first source on the converters, and found their `rough` exponents.
+        """
         home = self._feeds[0]
         self._live = home.source
         (_, own), *others = self._places()
-        # The exponent comes from a step of the size of those that it will be used on.
-        base = self._harmless(home, own)
-        lower = self._ratings.allowed(home.source, base.scaled(1 / WORST_GAIN), base)
+        *_, harmless, base = self._rungs(home, own)
+        # The exponents come from a step of the size of those that they will be used on.
+        lower = harmless.scaled(1 / WORST_GAIN)
+        lower = lower if self._ratings.can_apply(home.source, lower) else self._outputs(home, own)[0]
         slowest = max(each.time_constant for each in headings([self._step(home, lower, 2.0)[1]], 2.0))
         self._seconds = max(self._seconds, 1.2 * slowest)
         start = self._step(home, lower)
-        before = self._step(home, base, then=self._ahead(others))
-        ends = self._headings([start[1], before[1]])
-        exponents = np.full(len(ends[0]), fmean(EXPONENTS))
-        if lower != base:
-            exponents = np.clip(np.log(ends[1] / ends[0]) / math.log(before[0] / start[0]), *EXPONENTS)
+        before = self._step(home, harmless, then=self._ahead(others))
+        exponents = np.array([each or _USUAL_EXPONENT for each in rough])
+        if before[0] > 1.05 * start[0]:
+            low, high = self._headings([start[1], before[1]])
+            exponents = np.clip(np.log(high / low) / math.log(before[0] / start[0]), *EXPONENTS)
+        if base != harmless:
+            before = self._step(home, base, 3.0)
 
         gains = {(home.source, own): 1.0}
         for at, (feed, frequency) in enumerate(others):
-            target, level = self._harmless(feed, frequency), self._opening(feed, frequency)
-            while True:
+            gain = 0.0
+            for level in dict.fromkeys(self._rungs(feed, frequency)):
+                if gain * self._ratings.part(level) > 1:
+                    break
                 there = self._step(feed, level, then=(home, base))
                 after = self._step(home, base, then=self._ahead(others[at + 1 :]))
                 early, seen, late = self._headings([before[1], there[1], after[1]])
                 inputs = (seen / np.sqrt(early * late)) ** (1 / exponents)
                 gain, before = float(inputs.max()) * after[0] / there[0], after
-                gains[feed.source, frequency], nearer = gain, target.scaled(1 / max(gain, 1.0))
-                if level != self._opening(feed, frequency) or abs(nearer.amplitude) < 1.1 * abs(
-                    level.amplitude
-                ):
-                    break
-                if (level := self._ratings.allowed(feed.source, nearer, level)) != nearer:
-                    break
+            gains[feed.source, frequency] = gain
 
         names = list(self._converters.standards)
         parts = self._circuit.stress(base._replace(amplitude=before[0]), self._ratings.station.standards)
@@ -111,7 +114,7 @@ class Approach:
             mend = "Check the sources and any amplifier, or correct each `output` in the station"
             if self._circuit.amplifier or self._circuit.gain != 1 or not nearest or nearest[0] == home:
                 raise Stop(f"{seen}. {mend}. The full level was never applied.")
-            self._session.warn(f"{seen}, and is lowered. {mend}")
+            self.cautions[""] = f"{seen}, and is lowered. {mend}"
         return max(by_sources, by_outputs)
 
     def _places(self) -> Iterator[tuple[Feed, float]]:
@@ -123,19 +126,27 @@ class Approach:
         own = (output for output in feed.outputs if output.frequency == frequency)
         return sorted(own, key=lambda output: (abs(output.amplitude), output.amplitude))
 
-    def _harmless(self, feed: Feed, frequency: float) -> Output:
-        """As near to the full level as is safe, so that it falls on the same range wherever it can."""
-        least, *_, full = self._outputs(feed, frequency) * 2
-        wanted = full.scaled(min(HARMLESS / self._ratings.part(full), 1.0))
-        return self._ratings.allowed(feed.source, wanted, least)
-
-    def _opening(self, feed: Feed, frequency: float) -> Output:
-        """A sequence that starts a source far lower distrusts it more, as it does a generator."""
-        least, target = self._outputs(feed, frequency)[0], self._harmless(feed, frequency)
-        return least if 0.3 < abs(least.amplitude / target.amplitude) < 0.7 else target
+    def _rungs(self, feed: Feed, frequency: float) -> list[Output]:
+        """Upward. The last two are the highest harmless level, and the lowest on the full level's range."""
+        outputs, ratings = self._outputs(feed, frequency), self._ratings
+        least, full = outputs[0], outputs[-1]
+        harmless = full.scaled(min(HARMLESS / ratings.part(full), 1.0))
+        if not ratings.can_apply(feed.source, harmless):
+            harmless = least
+        last, wanted = harmless, ratings.range_of(feed.source, full)
+        while ratings.range_of(feed.source, last) != wanted:
+            last = last.scaled(1.005) if abs(last.amplitude) * 1.005 < abs(full.amplitude) else full
+        if (part := ratings.part(last)) > HARMLESS * ROUNDING:
+            self.cautions.setdefault(
+                feed.source,
+                f"{feed.source} reaches the range of {full} only at {part:.0%} of a rating, so an error of "
+                f"that range beyond {1.02 / part - 1:.0%} cannot be found at a harmless level",
+            )
+        # A sequence that starts a source far lower distrusts it more, as it does a generator.
+        return [least] * (0.3 < abs(least.amplitude / harmless.amplitude) < 0.7) + [harmless, last]
 
     def _ahead(self, places: list[tuple[Feed, float]]) -> tuple[Feed, Output] | None:
-        return (places[0][0], self._opening(*places[0])) if places else None
+        return (places[0][0], self._rungs(*places[0])[0]) if places else None
 
     def _step(
         self, feed: Feed, level: Output, lengths: float = 1.0, then: tuple[Feed, Output] | None = None

@@ -63,14 +63,16 @@ class Trial:
         }
         self._compare(high)
         step_time, gains, seen = self._rise / 3, list[Gain](), high
-        began = self._session.now()
+        began, cautions = self._session.now(), list[str]()
         if self._ratings.needs_approach:
-            gains, exponents, parts, outputs = Approach(converters, self._session, step_time).run()
+            approach = Approach(converters, self._session, step_time)
+            gains, exponents, parts, outputs = approach.run(found.values())
+            cautions = list(approach.cautions.values())
             found, seen = dict(exponents), {name: Seen(parts[name], outputs[name]) for name in outputs}
             converters.hottest = {n: outputs[n] * (_TOO_HOT / parts[n]) ** exponents[n] for n in outputs}
         self._off()
-        alike = [] if again else self._tell_apart(seen, found)
-        for text in alike:
+        alike = self._tell_apart(seen, found)
+        for text in () if again else (*cautions, *alike):
             self._session.warn(text)
         times = {"step_time": step_time, "approach_time": self._session.now() - began}
         self._session.note("trial", outputs=high, gains=gains, warnings=alike, **times)

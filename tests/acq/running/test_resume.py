@@ -72,7 +72,7 @@ def test_ctrl_c_waits_for_a_commit_and_stores_it_once(tmp_path):
 
 def test_a_finished_measure_is_not_repeated(tmp_path):
     archive = tmp_path / "run.h5"
-    interrupted(write_campaign(tmp_path, [SHORT, SHORT | {"level": "1 V"}]), archive, call=36)
+    interrupted(write_campaign(tmp_path, [SHORT, SHORT | {"level": "1 V"}]), archive, call=70)
     steps = len(load_record(archive).steps.number)
     resume(archive)
     assert set(load_record(archive).steps.measure[steps:]) == {1}

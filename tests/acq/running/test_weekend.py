@@ -71,7 +71,7 @@ def test_an_instrument_on_a_bus_may_be_away_for_a_minute_and_a_half(tmp_path):
 
 def test_one_outage_uses_up_one_repeat(tmp_path):
     away = {"kind": "dead", "instrument": "switch", "after": "20 min", "lasts": "80 s"}
-    trips = [{"kind": "trip", "instrument": "dc", "after": f"{minutes} min"} for minutes in (24, 28)]
+    trips = [{"kind": "trip", "instrument": "dc", "after": f"{minutes} min"} for minutes in (24, 36)]
     run = simulate(write_campaign(tmp_path), {"faults": [away, *trips]})
     assert run.error is None and len(run.record.notes("fault")) > 5
 

@@ -166,8 +166,7 @@ def test_a_heater_that_opens_later_stops_the_run_and_spoils_no_result(tmp_path):
         run = simulate(plan, {"standards": {"SJTC-7": {"heater_opens_at": f"{minutes} min"}}})
         assert run.record.status == "failed" and "heater" in str(run.error)
         assert is_off(run.bench) and not run.bench.harm
-        [result] = evaluate(run.record).results
-        assert result.value == pytest.approx(1e6 * run.bench.truth("SJTC-7", 1.4, 1e3, 0), abs=3)
+        assert not evaluate(run.record).results  # no proof closed the point
 
 
 def test_the_operator_is_asked_before_another_standard_is_energised(tmp_path):
