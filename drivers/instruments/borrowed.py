@@ -149,16 +149,14 @@ class Borrowed(Driver):
             found = self.request("set", name, value=wanted, fields=fields)
             if found is None or found == wanted:
                 continue
-            numbers = not isinstance(found, str) and not isinstance(wanted, str)
-            if value == "{range}" and numbers and found * 1.2 >= wanted:
-                continue  # the next range that it has
-            if numbers and math.isclose(found, wanted, rel_tol=1e-3):
-                continue
-            if numbers and not isinstance(wanted, bool):
+            if isinstance(found, str) or isinstance(wanted, str | bool):  # a library may spell it otherwise
+                self.remark(f"its {name} reads {found!r} after it was set to {wanted!r}", warning=True)
+            elif not (
+                found * 1.2 >= wanted if value == "{range}" else math.isclose(found, wanted, rel_tol=1e-3)
+            ):
                 raise InstrumentFault(
                     self.name, f"its {name} reads {found!r}, not the {wanted!r} set", str(found)
                 )
-            self.remark(f"its {name} reads {found!r} after it was set to {wanted!r}", warning=True)
 
     def measure(self, quantity: str, takes: float = 0.0) -> Reading:
         name, _, unit = self.settings.read[quantity].partition(" ")

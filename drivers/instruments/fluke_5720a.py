@@ -210,6 +210,8 @@ class Fluke5720A(FlukeCalibrator):
         # It refuses external sensing up to 220 mV, where its output is a 50 Ω divider.
         volts = output.unit == "V"
         senses = self.settings.external_sense and volts and not self._range(output).resistance
+        if self.settings.external_sense and not senses and output.amplitude:
+            self.remark("it senses internally below 220 mV and for currents, where it has no external sense")
         changes = senses != self._sensing
         if changes and not senses:
             self._change("EXTSENSE OFF")

@@ -80,7 +80,7 @@ class OmegaIthx(Driver, RoomLogger):
             self.drain()  # text is followed by a second line end
             return None
         try:
-            short = pattern == _VALUE and self._widths == {2}
+            short = pattern == _VALUE and self._widths == frozenset({2})
             value = self.number(reply, f"{pattern}|{_SHORT}" if short else pattern)
             if pattern == _VALUE and 10 <= value < 100:
                 self._widths |= {reply.strip(" +").index(".")}

@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import inspect
 import itertools
 import json
 import numbers
@@ -141,7 +142,7 @@ class LibraryLink:
                 return None
             if self._library == "qcodes":
                 getattr(owner, name).set(request["value"])
-            elif isinstance(getattr(type(owner), name, None), property):
+            elif isinstance(inspect.getattr_static(owner, name), property):
                 setattr(owner, name, request["value"])
             else:  # Python would only replace the method, and the instrument would hear nothing
                 raise _Mistake(f'"{name}" is not a setting; to call it, give a list, like {name} = []')

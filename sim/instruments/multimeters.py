@@ -121,6 +121,10 @@ class Multimeter(ScpiInstrument):
             ends, lambda: self.overload_reply if abs(volts()) > most else self.text(volts() * part)
         )
 
+    @handles("ABORt")
+    def _abort(self) -> None:
+        self.latest = None
+
     @handles("FETCh?")
     def _fetch(self) -> Later:
         if self.latest is None:
@@ -146,6 +150,10 @@ class _Keysight(Multimeter):
     @handles("INPut:IMPedance:AUTO?")
     def impedance(self) -> str:
         return str(int(self.high_impedance))
+
+    @handles("DISPlay[:STATe]", "DISPlay:TEXT", "DISPlay:TEXT:CLEar")
+    def _display(self, setting: str = "") -> None:
+        """It has none."""
 
     @handles("[SENSe:]ZERO:AUTO")
     def set_autozero(self, state: str) -> None:
