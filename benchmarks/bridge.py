@@ -88,7 +88,7 @@ def nulls(folder: Path, case: Case, seeds: range) -> Iterator[tuple[int, complex
     plan = reference_bridge(folder, case)
     measure: Any = plan.setup.campaign.measure[0]
     positions = measure.positions(plan.setup.station)[: 1 + case.paired]
-    large, small = positions[0].balance.large[0], positions[0].balance.small[0]
+    large, small, *_ = (arm.standard for arm in positions[0].balance.arms)
     for seed in seeds:
         off = cmath.rect(OFF, np.random.default_rng(seed).uniform(0, math.tau))
         standards = {large: {"deviation": off.real, "loss": -off.imag}, small: {"deviation": 0.0}}

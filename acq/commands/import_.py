@@ -41,6 +41,7 @@ def command(
     from ...config.imported.measure import TableMapping, with_flags
     from ...config.tables.reader import TableOptions
     from ...config.tomlfile import TomlFile, files_read
+    from ..exchange.import_balances import import_balances
     from ..exchange.import_steps import import_steps
     from ..exchange.import_table import import_table
     from ..reanalysis.results import load_record
@@ -58,13 +59,14 @@ def command(
         written = TomlFile.read(mapping) if mapping else TomlFile(Path("mapping"), "", {})
     options = written.validate(TableOptions, ("tables",)) if "tables" in written.data else TableOptions()
     options = options.model_copy(update=flags.model_dump(exclude_defaults=True))
-    if "steps" not in written.data:
+    own = next((key for key in ("steps", "balances") if key in written.data), None)
+    if own is None:
         chosen = with_flags(written.validate(TableMapping), column or [], fixed or [])
         warnings = import_table(file, chosen.model_copy(update={"tables": options}), archive, files)
     elif column or fixed:
-        raise InputError(f"{mapping}: its [steps] table names the columns; leave out --column and --fixed")
+        raise InputError(f"{mapping}: its [{own}] table names the columns; leave out --column and --fixed")
     else:
-        warnings = import_steps(file, written, archive, options)
+        warnings = (import_steps if own == "steps" else import_balances)(file, written, archive, options)
     record = load_record(archive)
     if as_json:
         print_json({"archive": str(archive), "channels": holdings(record), "warnings": warnings})

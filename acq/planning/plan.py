@@ -78,13 +78,13 @@ def _plan(path: Path, sim: bool) -> Plan:
         raise InputError(*checker.problems, *error.problems) from error
     campaign = checker.salvage(Campaign, (), top, {"title": ""}, loaded.names)
     campaign = campaign or Campaign(title="", station=top["station"])
-    logger = _logger(checker, campaign, loaded)
     measures = {
         index: found
         for index, table in enumerate(cast(list[Any], tables))
         if (found := _measure(checker, index, table, loaded))
     }
     campaign = campaign.model_copy(update={"measure": [measure for measure, _ in measures.values()]})
+    logger = _logger(checker, campaign, loaded)
     loaded, operator = _with_operator(loaded)
     station, used = loaded.station, {*loaded.names.used, operator, logger}
     drivers = {name: driver for name, driver in loaded.drivers.items() if name in used}
@@ -124,7 +124,10 @@ def _measure(
 
 
 def _logger(checker: Checker, campaign: Campaign, loaded: LoadedStation) -> str | None:
-    loggers = [name for name, driver in loaded.drivers.items() if "room-logger" in driver.roles()]
+    taken = {name for measure in campaign.measure for name in measure.readouts()}
+    loggers = [
+        n for n, driver in loaded.drivers.items() if "room-logger" in driver.roles() and n not in taken
+    ]
     if campaign.room.logger:
         return campaign.room.logger
     if len(loggers) > 1:
@@ -150,7 +153,8 @@ def _with_operator(loaded: LoadedStation) -> tuple[LoadedStation, str]:
 
 def _budgets(checker: Checker, campaign: Campaign) -> dict[str, Budget]:
     budgets: dict[str, Budget] = {}
-    for name in dict.fromkeys(filter(None, [campaign.budget, *(each.budget for each in campaign.measure)])):
+    named = (name for each in campaign.measure for name in (each.budget, *each.further_budgets()))
+    for name in dict.fromkeys(filter(None, [campaign.budget, *named])):
         try:
             budgets[name] = load_budget(checker.file.path.parent / name, campaign.tables)
         except InputError as error:

@@ -4,17 +4,21 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from ...config.bridge.layout import Layout
 from ...config.bridge.measure import BridgeMeasure
+from ...config.capacitance.keys import impedance_of
 from ...config.quantities import format_quantity
 from ...config.setup import Setup
 from ...config.standards import VON_KLITZING, QuantumHall
-from ..capacitance.inputs import PER_UNIT, UNIT
+from ..capacitance.inputs import PER_UNIT, UNIT, defined_at
 from ..capacitance.report import MOST_ROWS, leads_text, limited, loss_table, result_plots, when
+from ..capacitance.series import series_blocks
 from ..documents.document import Block, Heading, Paragraph, Plot, Table
 from ..documents.rounding import format_pair, format_value
 from ..results import Result
-from .chain import Chain, Round
+from .chain import Chain
 from .null import Nulled, gap
+from .rounds import Round
 
 _MOST_CORRELATED = 8
 _MOST_NAMED = 16
@@ -38,15 +42,13 @@ def describe_bridge(setup: Setup, occasions: Sequence[Occasion]) -> list[Block]:
         rounds = [round for each in own for _, round in each.rounds]
         if len(indices) > 1:
             blocks.append(Heading(f"Measure {index + 1}", 2))
-        blocks += map(Paragraph, _method(setup, measure))
-        blocks += [*_chain_table(own), *_closure(own), *loss_table(results), *_correlations(own[-1].results)]
-        blocks += [*result_plots(results), *_null_table(own)]
-        nulls = [null for round in rounds for null in round.nulls][:MOST_ROWS]
-        blocks.append(Plot("How far each setting was from its null.", partial(_draw_search, nulls), 2.6))
+        blocks += [*map(Paragraph, _method(setup, measure)), *series_blocks(results), *_chain_table(own)]
+        blocks += [*_closure(own), *_bank(results), *_ratio_errors(results), *loss_table(results)]
+        blocks += [*_correlations(own[-1].results), *result_plots(results), *_null_table(own)]
+        if nulls := [null for round in rounds for null in round.nulls if null.search][:MOST_ROWS]:
+            blocks.append(Plot("How far each setting was from its null.", partial(_draw_search, nulls), 2.6))
         whole = 2 * len(measure.positions(setup.station))
-        if pairs := [pair for round in rounds if len(round.nulls) == whole for pair in round.pairs][
-            :MOST_ROWS
-        ]:
+        if pairs := [pair for round in rounds for pair in round.pairs][:MOST_ROWS]:
             caption = "Second null less first, in phase, with ± u. The band is what close_within allows."
             height = 1.2 + 0.2 * min(whole // 2, _MOST_NAMED)
             blocks.append(Plot(caption, partial(_draw_gaps, pairs, measure.close_within), height))
@@ -54,40 +56,126 @@ def describe_bridge(setup: Setup, occasions: Sequence[Occasion]) -> list[Block]:
 
 
 def _method(setup: Setup, measure: BridgeMeasure) -> list[str]:
-    station = setup.station
-    steps, auxiliaries = measure.steps(station), " and ".join(each.name for each in measure.auxiliaries)
-    nulls = (
-        f"At {format_quantity(measure.frequency, 'Hz', 12)}, each balance was nulled in phase and in "
-        f"quadrature on {measure.detector}, by {measure.injection or 'dials that the operator set'}. "
-        "The detector's complex response was learnt from a trial step. "
-        + f"The auxiliary balances ({auxiliaries}) were nulled again at every setting. "
-        * bool(auxiliaries)
-        + "The last setting was corrected by the detector's mean, less any offset measured with the bridge "
-        "off, to give the imbalance Δ. A round, which is one determination, makes every balance and "
-        "then repeats them in mirrored order; each pair is interpolated to the time of the turn."
-    )
-    model = ""
-    if any(not each.resistors for each in steps):
-        model += (
-            "A ratio bridge gives C_large / C_small = n (1 + δ)(1 + Δ), with one ratio error δ for each n. "
-        )
-    if any(each.resistors for each in steps):
-        clock = f"counted by {measure.counter}" if measure.counter else f"that {measure.source} was set to"
-        model += f"The quadrature bridge gives ω² R1 R2 C1 C2 = 1 + Δ, at the frequency {clock}. "
-    if any(each.reverse for each in steps):
-        model += "Half the difference of a forward and a reversed null is free of the bridge's asymmetry. "
-    for name in measure.volts(station):
-        if isinstance(hall := station.standards[name], QuantumHall) and name not in setup.certificates:
-            ohms = VON_KLITZING[hall.von_klitzing]
-            model += f"{name} is R_K / {hall.plateau}, with R_K = {ohms:.7f} Ω ({hall.von_klitzing}). "
-    for group in measure.known(station):
-        model += f"The {'mean of' if len(group) > 1 else 'value of'} {', '.join(group)} is taken as known. "
+    layout = Layout(measure, setup.station, setup.certificates)
+    names = list(dict.fromkeys(each.standard for each in layout.values))
     return [
-        nulls,
-        f"{model}{leads_text(setup, list(measure.volts(station)))} The equations are solved together by "
-        "generalised least squares, so an input that enters several steps is fully correlated between them. "
-        "A result holds for the room and the voltage of its measurement.",
+        _nulls(layout),
+        f"{_model(layout)}{_basis(setup, layout, names)}{leads_text(setup, names)} The equations are solved "
+        "together by generalised least squares, so an input that enters several steps is fully correlated "
+        f"between them. {_conditions(setup, names)}",
     ]
+
+
+def _nulls(layout: Layout) -> str:
+    text = ""
+    for bridge, frequency in dict.fromkeys((each.bridge, each.frequency) for each in layout.balances):
+        hertz = format_quantity(frequency, "Hz", 12) if frequency else "dc"
+        text += f"The {bridge.name} bridge was nulled at {hertz} "
+        if bridge.detector:
+            text += f"on {bridge.detector}, by {bridge.injection or 'dials that the operator set'}"
+        else:
+            text += "by hand, and its dials were written down"
+        auxiliaries = " and ".join(each.name for each in bridge.auxiliaries)
+        text += f", with auxiliary balances ({auxiliaries})" * bool(auxiliaries)
+        text += f", connected by {bridge.switch}" * bool(bridge.switch) + ". "
+    if any(each.bridge.detector for each in layout.balances):
+        text += (
+            "A detector's complex response was learnt from a step of the injection. The last setting was "
+            "corrected by the detector's mean, less any offset measured with the bridge off, to give the "
+            "imbalance Δ. "
+        )
+    return (
+        f"{text}A round is one determination. Where it repeats a null, as in mirrored order, a straight line "
+        "carries the repeats to the middle of the round."
+    )
+
+
+def _model(layout: Layout) -> str:
+    steps, measure = layout.balances, layout.measure
+    clock = f"counted by {measure.counter}" if measure.counter else "that the source was set to"
+    sentences = {
+        "A ratio bridge gives Y_large / Y_small = n (1 + δ)(1 + Δ), with its ratio error δ.": any(
+            len(each.sides) == 2 and each.ratio for each in steps
+        ),
+        "On named taps, the currents from the negative ones are 1 + Δ times those from the positive.": any(
+            not each.ratio for each in steps
+        ),
+        f"The quadrature bridge gives ω² R1 R2 C1 C2 = 1 + Δ, at the frequency {clock}.": any(
+            each.quadrature for each in steps
+        ),
+        "A straddle gives a tap's error less the mean of two others'.": any(
+            len(each.winding) == 3 for each in steps
+        ),
+        "A bootstrap gives each section of the winding less one floating winding.": any(
+            len(each.winding) == 2 for each in steps
+        ),
+        "A forward and a reversed null together are free of the bridge's asymmetry.": any(
+            each.reverse for each in steps
+        ),
+    }
+    return "".join(f"{sentence} " for sentence, holds in sentences.items() if holds)
+
+
+def _basis(setup: Setup, layout: Layout, names: Sequence[str]) -> str:
+    text = ""
+    for group in dict.fromkeys(tuple(each.standard for each in group) for group in layout.known):
+        hall = setup.station.standards[group[0]]
+        if isinstance(hall, QuantumHall) and group[0] not in setup.certificates:
+            ohms = VON_KLITZING[hall.von_klitzing]
+            text += f"{group[0]} is R_K / {hall.plateau}, with R_K = {ohms:.7f} Ω ({hall.von_klitzing}). "
+        else:
+            text += (
+                f"The {'mean of' if len(group) > 1 else 'value of'} {', '.join(group)} is taken as known. "
+            )
+    for name in dict.fromkeys(each.standard for each in layout.values if each.guard):
+        both = any(each.diagonal for each in layout.values if each.standard == name)
+        text += (
+            f"{name} changes by ε0 ln 2 / π for each metre that its guard travels, as counted in fringes"
+            f"{', in the mean of its two diagonals' if both else '; its diagonals are taken to be equal'}. "
+        )
+    for name in names:
+        text += f"The change of {name} with frequency is calculated. " * bool(
+            getattr(setup.station.standards[name], "ac_dc", None)
+        )
+    return text
+
+
+def _conditions(setup: Setup, names: Sequence[str]) -> str:
+    referred = [f"{name} to {at}" for name in names if (at := defined_at(impedance_of(setup.station, name)))]
+    text = f"Coefficients refer {'; '.join(referred)}. Otherwise a" if referred else "A"
+    return f"{text} result holds for the room and the voltage of its measurement."
+
+
+def _figure(result: Result, key: str, u: str, scale: float = 1.0) -> tuple[str, str]:
+    return format_pair(*(float(result.extras[each] or 0.0) * scale for each in (key, u)))
+
+
+def _bank(results: Sequence[Result]) -> list[Block]:
+    rows = [
+        [each.standard, when(each.time), *_figure(each, "departure", "u_departure")]
+        for each in results
+        if "departure" in each.extras
+    ]
+    caption = (
+        f"How far each member of the reference has left its own certificate, in {UNIT}. Their mean is held."
+    )
+    return limited(Table(["Standard", "Time (UTC)", "Departure", "u"], rows, caption, labels=2))
+
+
+def _ratio_errors(results: Sequence[Result]) -> list[Block]:
+    rows = [
+        [
+            each.standard,
+            when(each.time),
+            format_quantity(each.level, "V"),
+            *_figure(each, "quadrature", "u_quadrature", PER_UNIT),
+            *(_figure(each, "per_volt", "u_per_volt", 100 * PER_UNIT) if "per_volt" in each.extras else "––"),
+        ]
+        for each in results
+        if "quadrature" in each.extras
+    ]
+    header = ["Result", "Time (UTC)", "Level", "In quadrature", "u", "Change in 100 V", "u"]
+    return limited(Table(header, rows, f"The other parts of each ratio error, in {UNIT}.", labels=2))
 
 
 def _pair(value: float, u: float) -> tuple[str, str]:
@@ -97,7 +185,7 @@ def _pair(value: float, u: float) -> tuple[str, str]:
 def _chain_table(occasions: Sequence[Occasion]) -> list[Block]:
     rows: list[list[str]] = []
     for chain in filter(None, (each.chain for each in occasions)):
-        for at, (balance, measured) in enumerate(zip(chain.balances, chain.measured, strict=True)):
+        for at, (balance, measured) in enumerate(zip(chain.layout.balances, chain.measured, strict=True)):
             u = measured.real.u * PER_UNIT
             corrections = chain.real.observed[at].value - measured.real.value
             cells = [format_value(each * PER_UNIT, u) for each in (corrections, chain.real.fit.residuals[at])]
@@ -106,8 +194,9 @@ def _chain_table(occasions: Sequence[Occasion]) -> list[Block]:
                 [balance.name, when(chain.time), level, *_pair(measured.real.value, u / PER_UNIT), *cells]
             )
     caption = (
-        f"The balances, in {UNIT}: ln(1 + Δ) over the rounds that count, less a quadrature bridge's "
-        "frequency term; the corrections for leads and resistors; and what least squares leaves over."
+        f"The balances, in {UNIT}: ln(1 + Δ) over the rounds that count, less what nominal values, "
+        "frequency and thermometers explain; the corrections for leads, coefficients and budgets; and "
+        "what least squares leaves over."
     )
     return limited(
         Table(["Balance", "Time (UTC)", "Level", "Value", "u", "Corrections", "Misfit"], rows, caption, 2)
@@ -149,7 +238,7 @@ def _null_table(occasions: Sequence[Occasion]) -> list[Block]:
             null.position.name,
             when(null.time),
             str(repeat + 1),
-            str(len(null.search)),
+            str(len(null.search) or "–"),
             *_pair(null.imbalance.real, null.u.real),
             *_pair(null.imbalance.imag, null.u.imag),
             f"{abs(null.residual) * PER_UNIT:.2g}",

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.capacitance.keys import nominal_of
+from ...config.capacitance.keys import impedance_of, nominal_of
 from ...config.capacitance.measure import CapacitanceMeasure
 from ...config.recipe import Recipe
 from ..records import Event, Record
 from ..results import Determination, Findings, Result
-from .inputs import PER_UNIT, UNIT, Inputs, frame_figures, series, type_a
+from .inputs import PER_UNIT, UNIT, Inputs, defined_at, frame_figures, series, type_a
 from .report import describe_meter
 
 _UNSTEADY = 5.0  # a determination this many robust standard deviations out gets a warning
@@ -56,6 +56,15 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         )
         if points and record.setup.budget_of(measure) is None:
             inputs.warnings += _unbudgeted(record, index, measure)
+        if (
+            points
+            and measure.reference
+            and (at := defined_at(impedance_of(record.setup.station, measure.reference)))
+        ):
+            inputs.warnings.append(
+                f"{measure.reference} is defined at {at}, but only the sequence `bridge` applies "
+                f"coefficients; in measure {index + 1} their effect belongs in the budget"
+            )
     return Findings(results, inputs.warnings, partial(describe_meter, record.setup, indices, results))
 
 

@@ -14,6 +14,7 @@ from ..documents.document import Block, Heading, Paragraph, Plot, Table
 from ..documents.rounding import format_pair
 from ..results import Result
 from .inputs import PER_UNIT, UNIT
+from .series import series_blocks
 
 MOST_ROWS = 400
 _MOST_PLOTS = 12
@@ -77,7 +78,7 @@ def _draw_history(results: Sequence[Result], figure: Any) -> None:
         bars = [each.u_a if math.isfinite(each.u_a) else 0.0 for each in own]
         times, label = _dates([each.time for each in own]), format_quantity(frequency, "Hz")
         axes.errorbar(times, [each.value for each in own], bars, fmt="o", color=colour, label=label)
-    axes.set(xlabel="Time (UTC)", ylabel=f"Deviation from nominal ({UNIT})")
+    axes.set(xlabel="Time (UTC)", ylabel=f"Deviation from nominal ({results[0].unit})")
     axes.legend(ncols=4)
 
 
@@ -85,9 +86,9 @@ def _draw_frequency(results: Sequence[Result], figure: Any) -> None:
     left, right = figure.subplots(1, 2)
     hertz = [each.frequency for each in results]
     left.errorbar(hertz, [each.value for each in results], [each.u for each in results], fmt="o")
-    absolute = results[0].extras["loss"] is not None
+    absolute = results[0].extras.get("loss") is not None
     loss, u = (
-        [PER_UNIT * float(each.extras[key] or 0.0) for each in results]
+        [PER_UNIT * float(each.extras.get(key) or 0.0) for each in results]
         for key in ("loss" if absolute else "loss_difference", "u_loss")
     )
     right.errorbar(hertz, loss, u, fmt="o")
@@ -107,7 +108,7 @@ def result_plots(results: Sequence[Result]) -> list[Block]:
         if sum(len(each.determinations) for each in own) > 1:
             caption = f"{name}: each determination (a cross if it does not count), and the means with ± u(A)."
             drawn.append((caption, partial(_draw_history, own)))
-        if len({each.frequency for each in own}) > 1:
+        if len({each.frequency for each in own}) > 1 and all("u_loss" in each.extras for each in own):
             drawn.append((f"{name} against frequency, with ± u.", partial(_draw_frequency, own)))
     blocks: list[Block] = [Plot(caption, draw, 2.6) for caption, draw in drawn[:_MOST_PLOTS]]
     if len(drawn) > _MOST_PLOTS:
@@ -143,5 +144,10 @@ def describe_meter(setup: Setup, indices: Sequence[int], results: Sequence[Resul
         assert isinstance(measure, CapacitanceMeasure)
         if len(indices) > 1:
             blocks.append(Heading(f"Measure {index + 1}", 2))
-        blocks += [Paragraph(_method(setup, measure)), *loss_table(own), *result_plots(own)]
+        blocks += [
+            Paragraph(_method(setup, measure)),
+            *series_blocks(own),
+            *loss_table(own),
+            *result_plots(own),
+        ]
     return blocks

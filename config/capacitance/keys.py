@@ -81,6 +81,8 @@ def reference_problem(
     station: Station, certificates: Mapping[str, Certificate], name: str, frequency: float, volts: float
 ) -> str | None:
     """Why a standard cannot serve as a known one."""
+    if getattr(station.standards[name], "dc", None):
+        return f"{name} is known only at dc; give it `ac_dc`, or balance it there" if frequency else None
     if name in certificates:
         try:
             certified(station, name, certificates[name], frequency, volts)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...analysis.bridge.null import filtered_mean
-from ...config.bridge.measure import Dials
+from ...config.bridge.keys import Dials
 from ...config.quantities import format_quantity
 from ...drivers.faults import Overload
 from ...drivers.roles import Detector, DetectorState, Injection, Question

@@ -10,6 +10,7 @@ from .instruments import Adjuster, NoBalance, Probe, Signal
 _TRIAL = 0.1  # of the injection's reach
 _NOISE = 4.0  # a correction within this many standard deviations is not worth another setting
 _RESPONDS = 10.0  # a trial step must move the detector by this many
+_MEASURES = 30.0  # a step of so many tolerances measures the response better than it was remembered
 _AUXILIARY_TOLERANCE = 1e-6  # of its injection's reach
 _HOLDS = 10.0  # a null that moves by this many times what its search accepted has been lost
 _FOLLOWS = 0.1  # how far the answer to a proof's step may be from what was expected
@@ -64,13 +65,17 @@ class Search:
     def refit(self) -> None:
         """Called with each new point of `converge`."""
 
+    def _enough(self, signal: Signal) -> float:
+        """A correction that is not worth another setting."""
+        return max(self._tolerance, _NOISE * signal.u / abs(self.slope))
+
     def converge(self) -> bool:
         """Says whether the setting had to move."""
         adjuster, tried, beyond = self.adjuster, [self.points[-1].setting], False
         while True:
             _, setting, signal = self.points[-1]
             target = setting - signal.value / self.slope
-            enough = max(self._tolerance, _NOISE * signal.u / abs(self.slope))
+            enough = self._enough(signal)
             nearest = adjuster.nearest(target)
             # A first estimate from afar may overshoot the end of the range; a second is believed.
             if abs(nearest - target) > max(enough, adjuster.least, adjuster.reach / 100):
@@ -190,11 +195,41 @@ class MainNull(Search):
         super().__init__(probe, adjuster, tolerance / scale, most)
         self.scale, self._auxiliaries, self._report = scale, auxiliaries, report
 
-    def find(self, start: complex) -> None:
-        self.learn(start)
+    def find(self, start: complex, slope: complex | None = None) -> None:
+        """`slope` is the response that this bridge has shown before, which saves the trial step."""
+        if not (slope and self._recall(start, slope)):
+            self.points.clear()
+            self.learn(start)
         for number, point in enumerate(self.points, 1):
             self._report(abs(point.signal.value / self.slope) * self.scale, number)
         self.converge()
+
+    def _recall(self, start: complex, slope: complex) -> bool:
+        """The first correction is the trial. Says whether the detector answered it much as it used to."""
+        self.slope = slope
+        self.visit(start)
+        _, setting, before = self.points[0]
+        wanted = self.adjuster.nearest(setting - before.value / slope)
+        if abs(wanted - setting) <= self._enough(before):
+            return True
+        self.visit(wanted)
+        expected, change = (
+            slope * (self.points[1].setting - setting),
+            self.points[1].signal.value - before.value,
+        )
+        if abs(change - expected) > abs(expected) / 2 + _NOISE * math.hypot(
+            before.u, self.points[1].signal.u
+        ):
+            return False
+        self._fit()
+        return True
+
+    def _fit(self) -> None:
+        """Settings close to one another, where drift and noise count, say nothing new of the response."""
+        first = self.points[0]
+        least = _MEASURES * self._enough(first.signal)
+        if any(abs(each.setting - first.setting) > least for each in self.points):
+            self.slope = self.fitted()[0]
 
     def integrate(self, seconds: float) -> Signal:
         self.adjuster.confirm()
@@ -216,10 +251,12 @@ class MainNull(Search):
         raise NoBalance(f"the auxiliary balances still upset one another after {self._most} cycles")
 
     def refit(self) -> None:
-        self.slope, misfit = self.fitted()
+        self._fit()
         self._report(abs(self.points[-1].signal.value / self.slope) * self.scale, len(self.points))
         noise = max(each.signal.u for each in self.points)
-        if len(self.points) > 3 and misfit > 10 * max(self.fitted(mirrored=True)[1], noise):
+        if len({each.setting for each in self.points}) > 3 and self.fitted()[1] > 10 * max(
+            self.fitted(mirrored=True)[1], noise
+        ):
             raise NoBalance(
                 "the detector turns the other way from the injection: the quadrature part of one of them has "
                 "the wrong sign",

@@ -1,58 +1,75 @@
 """A coaxial bridge: every balance nulled in turn, and then again in mirrored order."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from math import hypot
 from typing import Any
 
-from ...analysis.bridge.null import Nulled, closure_warning, injection_scale, read_null, round_name
-from ...config.bridge.circuit import Position
+from ...analysis.bridge.null import (
+    Nulled,
+    closure_warning,
+    first_step,
+    read_null,
+    round_key,
+    round_name,
+    thermometer_unit,
+    unmoved_warning,
+)
+from ...analysis.uncertainty.budget import budget_terms
+from ...config.bridge.circuit import Balance, BridgeCircuit, Position
+from ...config.bridge.layout import Layout, transformers_in
 from ...config.bridge.measure import BridgeMeasure
-from ...config.circuit import Output
+from ...config.capacitance.keys import impedance_of
 from ...config.measure import Problem
 from ...config.setup import Setup
-from ...drivers.roles import Counter, Detector, Injection, Source
+from ...drivers.roles import Detector, RoomLogger, Source
 from ..capacitance.occasions import occasions, time_left
 from ..session import PointFailed, Procedure
-from .instruments import DialSetter, Injector, NoBalance, Probe, long_time_constant
-from .null import AuxiliaryNull, MainNull
+from .instruments import NoBalance, long_time_constant
+from .nulling import Noted, Nulling
 
 _TRIES = 3  # at a balance that does not converge
 _BEFORE_RETRY = 60.0  # seconds, for a disturbance to pass
-_COUNTS = 5  # readings of the frequency
-Noted = Mapping[str, Any]
 
 
 def _rounds(settings: BridgeMeasure, occasion: int) -> list[str]:
     return [round_name(settings, occasion, repeat) for repeat in range(settings.repeats)]
 
 
+def _set_up(position: Position) -> Hashable:
+    """Balances that have the same one have the same response, whichever standards are in them."""
+    balance = position.balance
+    arms = tuple((arm.nominal, arm.tap) for arm in balance.arms)
+    return balance.bridge, balance.frequency, balance.injection_ratio, arms, position.reversed
+
+
 class CoaxialBridge(Procedure):
     name = "bridge"
     Settings = BridgeMeasure
     settings: BridgeMeasure
+    _circuits: Mapping[Position, BridgeCircuit]
+    _starts: dict[Position, complex]  # each search starts from where it last ended
+    _slopes: dict[Hashable, complex]
+    _first_steps: dict[int, int]  # by occasion
 
     @classmethod
     def refusals(cls, settings: Any, setup: Setup, instruments: Mapping[str, Any]) -> Iterable[Problem]:
         measure: BridgeMeasure = settings
-        if measure.injection != measure.source and isinstance(
-            instruments.get(measure.injection or ""), Source
-        ):
-            yield (
-                ("injection",),
-                f"{measure.injection} is a generator of its own, so its phase against {measure.source} "
-                "is unknown, and capacitance would be mixed with loss; use the source's second channel",
+        balances = measure.steps(setup.station) if measure.circuits(setup.station) else []
+        yield from dict.fromkeys(
+            problem
+            for each in balances
+            for problem in (
+                *_instrument_refusals(measure, each, instruments),
+                *_budget_refusals(measure, each, setup),
             )
-        quick = measure.time_constant
-        slow = max(
-            long_time_constant(max(b.integration, b.offset_time), quick) for b in measure.steps(setup.station)
         )
-        for each in (measure, *measure.auxiliaries):
-            detector: Detector | None = instruments[each.detector] if each.detector else None
-            if detector and (
-                cause := detector.refusal(measure.frequency, slow if each is measure else quick)
-            ):
-                yield ("detector",), f"{each.detector}: {cause}"
+        for name, each in measure.thermometers.items():
+            if each.instrument and name in setup.station.standards:
+                readout: RoomLogger = instruments[each.instrument]
+                if cause := readout.probe_refusal(
+                    each.channel, thermometer_unit(impedance_of(setup.station, name))
+                ):
+                    yield ("thermometers", name), f"{each.instrument}: {cause}"
 
     @classmethod
     def point_names(cls, settings: Any, setup: Setup) -> Sequence[str]:
@@ -60,168 +77,127 @@ class CoaxialBridge(Procedure):
 
     def run(self) -> None:
         settings, session = self.settings, self.session
-        half = settings.positions(session.setup.station)
-        order = [*half, *half[::-1]]
-        noted = {
-            (e.data["occasion"], e.data["round"], e.data["place"]): e.data for e in session.notes("balance")
-        }
-        finished = {(e.data["occasion"], e.data["round"]) for e in session.notes("determination")}
-        # Each position's search starts from where it last ended.
-        starts: dict[Position, complex] = {
-            order[place]: complex(*data["setting"]) for (*_, place), data in noted.items()
-        }
-        first_steps: dict[int, int] = {}
+        self._circuits = settings.wirings(session.setup.station)
+        self._starts, self._slopes, self._first_steps = {}, {}, {}
+        order = [*self._circuits, *reversed(self._circuits)]
+        noted = {(*round_key(e.data), e.data["place"]): e.data for e in session.notes("balance")}
+        for (*_, place), data in noted.items():
+            self._remember(order[place], data)
+        ended = {round_key(e.data)[:2]: e.data for e in session.notes("determination")}
 
         def make_round(occasion: int, repeat: int) -> None:
-            if (occasion, repeat) in finished:
-                return
-            where, nulls = round_name(settings, occasion, repeat), list[Nulled]()
-            for place, position in enumerate(order):
-                part = (repeat + place / len(order)) / settings.repeats
-                if fresh := (data := noted.get((occasion, repeat, place))) is None:
-                    session.progress(f"{where}: {position.name}", time_left(settings, occasion, part))
-                    data = self._balance(position, starts.get(position, 0j))
-                    session.note("balance", occasion=occasion, round=repeat, place=place, **data)
-                    starts[position] = complex(*data["setting"])
-                assert data is not None
-                first_steps.setdefault(occasion, data["search"][0][0])
-                nulls.append(read_null(session.record(data["search"][0][0]), settings, position, data))
-                if fresh:
-                    self._review(nulls, len(order), where)
-            session.note("determination", occasion=occasion, round=repeat)
-            left = time_left(settings, occasion, (repeat + 1) / settings.repeats)
-            session.progress(f"{where} of {settings.repeats} is done", left, first_steps[occasion])
+            last = ended.get((occasion, repeat))
+            if last is None or last.get("nulls", len(order)) < len(order):
+                key = (occasion, repeat, round_key(last)[2] + 1 if last else 0)
+                self._round(key, order, {place: noted.get((*key, place)) for place in range(len(order))})
 
         for occasion in occasions(settings, session, partial(_rounds, settings)):
             for repeat, name in enumerate(_rounds(settings, occasion)):
                 session.point(name, partial(make_round, occasion, repeat))
 
-    def _review(self, nulls: list[Nulled], whole: int, where: str) -> None:
+    def _round(
+        self,
+        key: tuple[int, int, int],
+        order: Sequence[Position],
+        noted: Mapping[int, Mapping[str, Any] | None],
+    ) -> None:
+        """A balance that fails is left out, for as long as the others still give some result."""
+        settings, session, (occasion, repeat, take) = self.settings, self.session, key
+        which = {"occasion": occasion, "round": repeat, "take": take}
+        where, nulls, lost = round_name(settings, occasion, repeat), list[Nulled](), dict[Balance, str]()
+        for place, position in enumerate(order):
+            if fresh := (data := noted[place]) is None:
+                if position.balance in lost:
+                    continue
+                part = (repeat + place / len(order)) / settings.repeats
+                session.progress(f"{where}: {position.name}", time_left(settings, occasion, part))
+                if isinstance(data := self._balance(position), str):
+                    lost[position.balance] = data
+                    self._go_on_without(lost)
+                    continue
+                session.note("balance", **which, place=place, **data)
+                self._remember(position, data)
+            assert data is not None
+            self._first_steps.setdefault(occasion, first_step(data))
+            nulls.append(read_null(session.record(first_step(data)), settings, position, data))
+            if fresh:
+                self._review(nulls, where)
+        session.note("determination", **which, nulls=len(nulls))
+        if lost:
+            raise PointFailed("; ".join(lost.values()), keep=True)
+        left = time_left(settings, occasion, (repeat + 1) / settings.repeats)
+        session.progress(f"{where} of {settings.repeats} is done", left, self._first_steps[occasion])
+
+    def _go_on_without(self, lost: Mapping[Balance, str]) -> None:
+        setup = self.session.setup
+        rest = [each for each in self.settings.steps(setup.station) if each not in lost]
+        if not (rest and Layout(self.settings, setup.station, setup.certificates, rest).wanted):
+            raise PointFailed("; ".join(lost.values()))
+
+    def _remember(self, position: Position, data: Mapping[str, Any]) -> None:
+        if "setting" in data:
+            self._starts[position] = complex(*data["setting"])
+        if "response" in data:
+            self._slopes[_set_up(position)] = complex(*data["response"])
+
+    def _review(self, nulls: list[Nulled], where: str) -> None:
         """At once, while the cables are still as they were."""
-        last = nulls[-1]
-        if abs(last.imbalance) < 3 * abs(last.u):
+        *earlier, last = nulls
+        if last.search and abs(last.imbalance) < 3 * abs(last.u) and last.position.balance.arms:
             self.session.warn(
                 f"{last.position.name} needs no injection at all; is the source reaching the bridge?"
             )
-        twin = nulls[whole - len(nulls)] if len(nulls) > whole // 2 else None
-        if twin and (text := closure_warning(twin, last, self.settings.close_within, where)):
+        twins = (each for each in earlier if each.position == last.position)
+        doubts = [closure_warning(twin, last, self.settings.close_within, where) for twin in twins]
+        for text in filter(None, [*doubts, *(unmoved_warning(each, last) for each in earlier[-1:])]):
             self.session.warn(text)
 
-    def _balance(self, position: Position, start: complex) -> Noted:
+    def _balance(self, position: Position) -> Noted | str:
+        """The null's note, or why there is none."""
         session, tries = self.session, 0
+        start, slope = self._starts.get(position, 0j), self._slopes.get(_set_up(position))
         while True:
-            session.connect(self.settings.circuit(position))
-            outcome = session.attempt(partial(self._null, position, start))
+            session.connect(self._circuits[position])
+            outcome = session.attempt(partial(Nulling(self.settings, session, position).make, start, slope))
             if not isinstance(outcome, NoBalance):
                 return outcome
-            tries, start, text = tries + 1, 0j, f"{position.name} does not balance: {outcome}"
+            tries, start, slope, text = tries + 1, 0j, None, f"{position.name} does not balance: {outcome}"
             if outcome.lasting or tries == _TRIES:
-                raise PointFailed(text)
+                return text
             session.warn(f"{text}; trying again ({tries} of {_TRIES - 1})")
             session.wait(_BEFORE_RETRY)
 
-    def _null(self, position: Position, start: complex, disturbed: bool) -> Noted | NoBalance:
-        settings, session, balance, name = self.settings, self.session, position.balance, position.name
-        session.step("energise", level=balance.level, frequency=settings.frequency, balance=name)
-        made = self._switch_on(balance.level)
-        session.wait(settings.settle)
-        try:
-            main, auxiliaries = self._nulls(position, made.amplitude)
-            main.find(start)
-            signal = main.integrate(balance.integration)
-            for each in auxiliaries:
-                each.check(settings.tolerance / 10 * abs(main.slope) / main.scale)
-            leaks, offset = [each.leak() for each in auxiliaries], None
-            counted = self._count() if balance.resistors and settings.counter else None
-            if balance.offset_time:
-                self._switch_off()
-                # The lock-in keeps its reference, and stays on the range of the null.
-                offset = main.probe.integrate("offset", balance.offset_time)
-                self._switch_on(balance.level)
-                for each in auxiliaries:
-                    each.resume()
-            proof = main.prove()
-            for each in auxiliaries:
-                each.prove()
-        except NoBalance as failure:
-            self._switch_off()  # a source that has tripped is a fault, and no failure to balance
-            return failure
-        self._switch_off()
-        last = main.points[-1]
-        leak = sum((volts for volts, _ in leaks), 0j)
-        return {
-            "level": made.amplitude,
-            "frequency": made.frequency,
-            "search": [[point.step, point.signal.step] for point in main.points],
-            "proof": [proof.step, proof.signal.step],
-            "setting": [last.setting.real, last.setting.imag],
-            "integration": [signal.step, signal.time_constant],
-            "offset": [offset.step, offset.time_constant] if offset else None,
-            "stages": main.probe.state.stages,
-            "counter": counted,
-            "auxiliary": [leak.real, leak.imag],
-            "u_auxiliary": hypot(*(u for _, u in leaks)),
-        }
 
-    def _nulls(self, position: Position, level: float) -> tuple[MainNull, list[AuxiliaryNull]]:
-        settings, session, name = self.settings, self.session, position.name
-        probe = Probe(session, settings.detector, name, settings.time_constant)
-        auxiliaries = [
-            AuxiliaryNull(
-                each.name,
-                Probe(session, each.detector, name, settings.time_constant),
-                Injector(session, each.injection, name, settings.frequency),
-                probe,
-                settings.most_settings,
-            )
-            for each in settings.auxiliaries
-            if each.detector and each.injection
-        ]
-        by_hand = [each.name for each in settings.auxiliaries if not each.detector]
-        cycle: list[Callable[[], bool]] = [partial(self._by_hand, each) for each in by_hand]
-        main = MainNull(
-            probe,
-            DialSetter(session, settings.dials, name)
-            if settings.dials
-            else Injector(session, settings.injection or "", name, settings.frequency),
-            abs(injection_scale(settings, position.balance, level)),
-            settings.tolerance,
-            settings.most_settings,
-            cycle + [each.follow for each in auxiliaries],
-            lambda residual, iteration: session.note(
-                "null", balance=name, residual=residual, iteration=iteration
-            ),
+def _instrument_refusals(
+    measure: BridgeMeasure, balance: Balance, instruments: Mapping[str, Any]
+) -> Iterator[Problem]:
+    bridge, quick = balance.bridge, measure.time_constant
+    place = ("bridges", bridge.name) if bridge.named else ()
+    if bridge.injection != bridge.source and isinstance(instruments.get(bridge.injection or ""), Source):
+        yield (
+            (*place, "injection"),
+            f"{bridge.injection} is a generator of its own, so its phase against {bridge.source} "
+            "is unknown, and capacitance would be mixed with loss; use the source's second channel",
         )
-        return main, auxiliaries
+    slow = long_time_constant(max(balance.integration, balance.offset_time), quick)
+    for each in (bridge, *bridge.auxiliaries):
+        detector: Detector | None = instruments[each.detector] if each.detector else None
+        if detector and (cause := detector.refusal(balance.frequency, slow if each is bridge else quick)):
+            yield (*place, "detector"), f"{each.detector}: {cause}"
 
-    def _by_hand(self, name: str) -> bool:
-        self.session.operator.instruct(f"Null the {name} balance.", {"do": "null auxiliary", "name": name})
-        return False
 
-    def _count(self) -> int:
-        counter = self.session.instrument(self.settings.counter or "", Counter)
-        counter.configure(self.settings.frequency)
-        step = self.session.step("frequency", frequency=self.settings.frequency)
-        for _ in range(_COUNTS):
-            if abs((found := counter.measure_frequency().value) / self.settings.frequency - 1) > 1e-3:
-                raise NoBalance(
-                    f"the counter reads {found:.9g} Hz, far from the source's frequency; check its input"
-                )
-        return step
-
-    def _switch_on(self, level: float) -> Output:
-        source = self.session.instrument(self.settings.source, Source)
-        made = source.set(Output(level, "V", self.settings.frequency))
-        source.operate()
-        source.wait_settled()
-        return made
-
-    def _switch_off(self) -> None:
-        """The source first: it is read back on the way, and its standby may take an injection with it."""
-        self.session.instrument(self.settings.source, Source).standby()
-        for each in (self.settings, *self.settings.auxiliaries):
-            if each.injection:
-                self.session.instrument(each.injection, Injection).standby()
+def _budget_refusals(measure: BridgeMeasure, balance: Balance, setup: Setup) -> Iterator[Problem]:
+    """A budget that does not cover a frequency must not be found out on Monday."""
+    stated = measure.transformers()
+    files = [balance.budget, balance.bridge.budget]
+    files += [stated[name].budget for name in transformers_in(balance) if name in stated]
+    if balance.frequency != measure.frequency and any(not arm.resistor for arm in balance.arms):
+        files.append(measure.budget or setup.campaign.budget)
+    for file in (file for file in files if file and file in setup.budgets):
+        try:
+            budget_terms(setup.budgets[file], balance.frequency, "")
+        except ValueError as error:
+            yield ("balances",), f"{file}: {error}"
 
 
 PROCEDURE = CoaxialBridge

@@ -1,37 +1,24 @@
-"""The physics of capacitance circuits: a meter's terminals, and coaxial ratio and quadrature bridges."""
+"""The physics of capacitance circuits: a meter's terminals, and coaxial bridges with their operator."""
 
 import cmath
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from functools import cache
+from statistics import fmean
 
-from ...config.bridge.circuit import Balance, BridgeCircuit
+from ...config.bridge.circuit import ScannedCircuit
+from ...config.bridge.keys import RatioError
 from ...config.bridge.measure import BridgeMeasure
-from ...config.capacitance.keys import nominal_of
+from ...config.circuit import Circuit
+from ...config.errors import InputError, suggest
 from ...config.quantities import format_quantity
-from ...config.standards import Capacitance, Impedance
+from ...config.standards import Impedance
 from ..bench import Bench, Drive, Physics
-from .bridge_standards import Part, SimulatedCapacitor, SimulatedResistor, either
-from .bridge_traits import REFERENCE_BRIDGE, BridgeTraits, Front
-
-_AUXILIARY_GAIN = 1e-3  # volts at an auxiliary detector, for a volt of its injection
-
-
-class _Auxiliary(NamedTuple):
-    null: complex  # volts of injection, with the main balance at its null
-    effect: complex  # main imbalance for a volt off that
-    back: complex  # volts off for a unit of main imbalance
-    gain: complex
-
-
-class _Wiring(NamedTuple):
-    """What is hidden from the sequence about one circuit."""
-
-    gain: complex  # volts at the detector for a unit of imbalance
-    noise: float
-    offset: complex
-    ratio_error: complex
-    auxiliaries: Mapping[str, _Auxiliary]
+from .bridge_balance import WiredBalance
+from .bridge_circuits import short_circuit_current
+from .bridge_errors import Draws, Transformer
+from .bridge_standards import CrossCapacitor, Part, part_of
+from .bridge_traits import BridgeTraits, OneBridge
 
 
 def _phasor(drive: Drive | None) -> complex:
@@ -41,122 +28,158 @@ def _phasor(drive: Drive | None) -> complex:
 class BridgePhysics(Physics):
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
-        self.traits = traits = bench.table(BridgeTraits, "bridge")
+        station, self.traits = bench.setup.station, bench.table(BridgeTraits, "bridge")
+        self._draws, self._hand = Draws(bench, self.traits.exact), bench.random("operator")
         self.parts: dict[str, Part] = {
-            name: SimulatedCapacitor(name, standard, bench)
-            if isinstance(standard, Capacitance)
-            else SimulatedResistor(name, standard, bench)
-            for name, standard in bench.setup.station.standards.items()
+            name: part_of(name, standard, self._draws)
+            for name, standard in station.standards.items()
             if isinstance(standard, Impedance)
         }
-        gain, phase = (traits.injection_spread * bench.random("injection").standard_normal(2)).tolist()
-        self._injection_gain = cmath.rect(
-            1 + either(traits.injection_gain_error, gain), either(traits.injection_phase_error, phase)
-        )
+        self._measures = [each for each in bench.setup.campaign.measure if isinstance(each, BridgeMeasure)]
+        self._circuits = [circuit for each in self._measures for circuit in each.wirings(station).values()]
+        self._balances = [each.position.balance for each in self._circuits]
+        self._check_names()
+        self.transformer = cache(self._transformer)
         self._dials = 0j
         self._by_hand: dict[str, complex] = {}  # where the operator has left each auxiliary balance
-        self._wirings: dict[BridgeCircuit, _Wiring] = {}
-        self._wired: tuple[BridgeCircuit, _Wiring] | None = None
+        self._wirings: dict[int, WiredBalance] = {}  # by place in `_circuits`
+        self._wired: WiredBalance | None = None
+        self._made: tuple[Circuit | None, object] = (None, None)
         self._seen: tuple[float, dict[str, complex]] = (math.nan, {})
         self.changed()
 
+    def _check_names(self) -> None:
+        arms = (arm for each in self._balances for arm in each.arms)
+        known = {name for each in self._balances for name in (each.bridge.name, each.transformer) if name}
+        known |= {arm.transformer for arm in arms if arm.transformer}
+        for name in self.bench.settings.bridges:
+            if name not in known:
+                cause = f"the campaign has no such bridge; {suggest(name, known)}"
+                raise InputError(self.bench.file.problem(("bridges", name), cause))
+            self._traits(name)
+
+    def _traits(self, name: str) -> OneBridge:
+        own = self.bench.table(OneBridge, "bridges", name)
+        return self.traits.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+
+    def _transformer(self, name: str) -> Transformer:
+        stated = next(
+            (found[name] for each in self._measures if name in (found := each.transformers())), None
+        )
+        levels = {each.level for each in self._balances if each.calibrates and each.transformer == name}
+        return Transformer(name, stated or RatioError(), self._traits(name), self._draws, len(levels) > 1)
+
     def changed(self) -> None:
         circuit, self._seen = self.bench.circuit, (math.nan, {})
-        if not isinstance(circuit, BridgeCircuit):
-            self._wired = None
-            return
-        if self._wired is None or self._wired[0] is not circuit:
-            if circuit not in self._wirings:
-                self._wirings[circuit] = self._draw(circuit)
-            self._wired, self._by_hand = (circuit, self._wirings[circuit]), {}
-        self._check_ratings(abs(self._applied(circuit)))
+        routes = self.bench.routes.get(circuit.switch or "", frozenset())
+        if self._made[0] is not circuit or self._made[1] != routes:
+            self._made, self._by_hand = (circuit, routes), self._by_hand if self._made[0] is circuit else {}
+            self._wire(circuit, routes)
+        if wired := self._wired:
+            self._check_ratings(wired.circuit, abs(self._applied(wired)))
+
+    def _wire(self, circuit: Circuit, routes: frozenset[str]) -> None:
+        self._wired = None
+        for at, each in enumerate(self._circuits):
+            if each == circuit and (not isinstance(each, ScannedCircuit) or each.feeds[0].route in routes):
+                if at not in self._wirings:
+                    traits = self._traits(each.position.balance.bridge.name)
+                    self._wirings[at] = WiredBalance(each, traits, self.parts, self.transformer, self._draws)
+                self._wired = self._wirings[at]
+                self._wired.forget()
+                for arm in self._wired.balance.arms:
+                    if isinstance(part := self.parts[arm.standard], CrossCapacitor):
+                        part.move(arm.guard, arm.diagonal)
+                return
 
     def admittance(self, meter: str, frequency: float, voltage: float) -> complex:
-        circuit = self.bench.circuit
+        circuit, utc = self.bench.circuit, self.bench.clock.utc()
         made = {None, *self.bench.routes.get(circuit.switch or "", ())}
         pairs = zip(circuit.feeds, circuit.loads, strict=False)
         names = [load.standard for feed, load in pairs if feed.source == meter and feed.route in made]
-        self._check_ratings(voltage, names)
-        return sum((self.parts[name].admittance(voltage, frequency) for name in names), 0j)
+        self._check_ratings(circuit, voltage, names)
+        parts = (self.parts[name].connected(voltage, frequency, utc, "") for name in names)
+        return sum((short_circuit_current(each, math.tau * frequency) for each in parts), 0j)
 
     def frequency(self, counter: str) -> float | None:
-        return self._frequency(self._wired[0]) if self._wired and self._applied(self._wired[0]) else None
+        return self._frequency(self._wired) if self._wired and self._applied(self._wired) else None
 
     def detector(self, name: str) -> complex:
         # A lock-in asks several times for one reading, and nothing moves in a tenth of a second.
         if not abs(self.bench.clock.now() - self._seen[0]) < 0.1:
-            self._seen = (self.bench.clock.now(), self._signals(*self._wired) if self._wired else {})
+            self._seen = (self.bench.clock.now(), self._signals(self._wired) if self._wired else {})
         return self._seen[1].get(name, 0j)
 
     def detector_noise(self, name: str) -> float:
-        return self._wired[1].noise if self._wired and name == self._wired[0].detector else 0.0
+        return self._wired.noise if self._wired and name == self._wired.balance.bridge.detector else 0.0
+
+    def probe(self, readout: str, channel: int) -> tuple[float, float] | None:
+        for name, each in (item for measure in self._measures for item in measure.thermometers.items()):
+            if (each.instrument, each.channel) == (readout, channel):
+                return self.parts[name].thermometer()
+        return None
 
     def attend(self, about: Mapping[str, object]) -> float | None:
-        task, quantity = about.get("do"), about.get("quantity")
+        task, in_phase, wired = about.get("do"), about.get("quantity") == "in-phase", self._wired
+        part = self.parts.get(str(about.get("standard")))
         if task == "set dials":
             setting = complex(float(str(about["in-phase"])), float(str(about["quadrature"])))
             return self.bench.change(lambda: setattr(self, "_dials", setting))
         if task == "read dial":
-            return self._dials.real if quantity == "in-phase" else self._dials.imag
-        if task == "null auxiliary" and self._wired:
-            name, (circuit, wiring) = str(about["name"]), self._wired
-            own = wiring.auxiliaries[name]
-            null = own.null - own.back * self._imbalance(circuit, wiring)
+            return self._dials.real if in_phase else self._dials.imag
+        if task == "find null":
+            return self._by_eye(wired, in_phase) if wired else 0.0
+        if task == "null auxiliary":
+            name = str(about["name"])
+            null = (
+                wired.auxiliaries[name].null - wired.auxiliaries[name].back * self._imbalance(wired)
+                if wired
+                else 0j
+            )
             return self.bench.change(lambda: self._by_hand.update({name: null}))
-        if task == "read frame":
+        if task == "read fringes" and isinstance(part, CrossCapacitor):
+            return part.fringes()
+        if task == "read thermometer" and part:
+            return round(part.thermometer()[about.get("unit") == "Ω"], 6)
+        if task == "read frame" and part:
             warmer = self.bench.room.temperature(self.bench.clock.now()) + 7
-            drift = 1e-7 * self.parts[str(about["standard"])].drawn[1]
-            return round(warmer, 1) if quantity == "frame temperature" else round(drift * 1e6, 3)
+            return (
+                round(warmer, 1) if about["quantity"] == "frame temperature" else round(part.drawn[1] / 10, 3)
+            )
         return super().attend(about)
 
     def truth(self, standard: str, level: float, frequency: float, utc: float) -> float | None:
-        """Without its leads, in the room as it then was."""
-        return self.parts[standard].deviation(level, frequency, utc) if standard in self.parts else None
+        """Also of a ratio, a mean or a ratio error, by the name of its result."""
+        if standard in self.parts:
+            return self.parts[standard].truth(level, frequency, utc)
 
-    def ratio_error(self, bridge: str) -> complex:
-        """The true δ of a ratio like "10:1", apart from the asymmetry where that is reversed."""
-        measures = (each for each in self.bench.setup.campaign.measure if isinstance(each, BridgeMeasure))
-        stated = next((each.ratio_errors[bridge] for each in measures if bridge in each.ratio_errors), None)
-        drawn = 4e-7 + 1e-7j
-        if stated:
-            first, second = self.bench.random("ratio error", bridge).standard_normal(2).tolist()
-            drawn = complex(stated.value + stated.u * first, stated.quadrature + stated.u_quadrature * second)
-        traits = self.traits
-        return complex(
-            either(traits.ratio_error, drawn.real), either(traits.ratio_error_quadrature, drawn.imag)
-        )
+        def member(name: str) -> float:
+            stated = getattr(self.bench.setup.station.standards[name], "voltage_coefficient", None)
+            met = max(each.volts.get(name, 0.0) for each in self._balances)
+            return self.parts[name].truth(stated.at if stated else met, frequency, utc)
 
-    def _front(self, balance: Balance) -> Front:
-        small = sum(nominal_of(self.bench.setup.station, name) for name in balance.small)
-        nearest = min(filter(None, REFERENCE_BRIDGE), key=lambda farads: abs(math.log(farads / small)))
-        default, traits = REFERENCE_BRIDGE[0.0 if balance.resistors else nearest], self.traits
-        return Front(*map(either, (traits.sensitivity, traits.noise, traits.offset), default))
+        for measure in self._measures:
+            if standard in measure.means:
+                return fmean(map(member, measure.means[standard]))
+            for first, second in measure.ratios:
+                if standard == f"{first} : {second}":
+                    return (member(first) - member(second)) / (1 + member(second))
+        if standard != (name := standard.removeprefix("ratio error ")):
+            return self.transformer(name).error(level, frequency).real
+        return None
 
-    def _draw(self, circuit: BridgeCircuit) -> _Wiring:
-        balance, traits = circuit.position.balance, self.traits
-        front, random = self._front(balance), self.bench.random("bridge", balance.name)
-
-        def turned(size: float) -> complex:
-            return cmath.rect(size, random.uniform(0, math.tau))
-
-        amplified = 1 + traits.gain_spread * random.uniform(-1, 1)
-        gain, offset = turned(front.sensitivity * 1e6 * amplified), turned(front.offset * amplified)
-        effect = traits.auxiliary_effect
-        auxiliaries = {
-            name: _Auxiliary(*map(turned, (0.5, effect, traits.auxiliary_loop / effect, _AUXILIARY_GAIN)))
-            for name, *_ in circuit.auxiliaries
-        }
-        error = 0j if balance.ratio == 1 and balance.reverse else self.ratio_error(balance.bridge)
-        return _Wiring(gain, front.noise * amplified, offset, error, auxiliaries)
-
-    def _frequency(self, circuit: BridgeCircuit) -> float:
-        source = circuit.feeds[0].source
+    def _frequency(self, wired: WiredBalance) -> float:
+        if (source := wired.balance.bridge.source) is None:
+            return wired.balance.frequency
         error: float = getattr(self.bench.traits.get(source), "frequency_error", 0.0)
         return self.bench.drives[source, 1].frequency * (1 + error)
 
-    def _applied(self, circuit: BridgeCircuit) -> complex:
-        """Across the small arm."""
-        drive = self.bench.drives.get((circuit.feeds[0].source, 1))
+    def _applied(self, wired: WiredBalance) -> complex:
+        """On the highest tap."""
+        circuit, source = wired.circuit, wired.balance.bridge.source
+        if source is None:
+            return wired.balance.level
+        drive = self.bench.drives.get((source, 1))
         if not (drive and drive.on and drive.frequency):
             return 0j
         load = circuit.resistance("V", self.bench.setup.station.standards) / circuit.gain**2
@@ -166,45 +189,46 @@ class BridgePhysics(Physics):
         floating = self.bench.inputs[injection].fault == "floating"
         return 0j if floating else _phasor(self.bench.drives.get((injection, 2)))
 
-    def _imbalance(self, circuit: BridgeCircuit, wiring: _Wiring) -> complex:
-        """Injection less what a null needs, in parts of the balance's own level."""
-        (balance, backward), applied = circuit.position, self._applied(circuit)
-        if circuit.injection:
-            injected = self._injected(circuit.injection)
-        else:  # dials divide the bridge's own voltage
-            injected = complex(self._dials.real, self._dials.imag * circuit.quadrature_dial) * applied
-        if self.traits.swapped_quadrature:
-            injected = injected.conjugate()
-        injected *= cmath.rect(balance.injection_ratio, math.radians(circuit.injection_phase))
-        needed = 0j
-        if applied:
-            frequency, part = self._frequency(circuit), abs(applied) / balance.level
-            seen = {
-                n: self.parts[n].admittance(volts * part, frequency) for n, volts in balance.volts.items()
-            }
-            large, small = (sum(seen[name] for name in arm) for arm in (balance.large, balance.small))
-            if balance.resistors:
-                ratio = -large * small / math.prod(seen[name] for name in balance.resistors)
-            else:
-                ratio = large / small / balance.ratio
-            ratio /= 1 + wiring.ratio_error
-            needed = (1 / ratio if backward else ratio) / (1 + self.traits.asymmetry * balance.reverse) - 1
-        return (injected * self._injection_gain - needed * applied) / balance.level
+    def _by_eye(self, wired: WiredBalance, in_phase: bool) -> float:
+        """A dial of a manual bridge, at the null as the operator finds it."""
+        dials = wired.balance.bridge.dials
+        assert dials
+        setting = wired.null(abs(self._applied(wired)), self._frequency(wired)) / wired.injection
+        reading = setting.real if in_phase else setting.imag / dials.quadrature
+        reading += (dials.u or dials.resolution) * self._hand.standard_normal()
+        return float(f"{round(reading / dials.resolution) * dials.resolution:.12g}")
 
-    def _signals(self, circuit: BridgeCircuit, wiring: _Wiring) -> dict[str, complex]:
-        main = total = self._imbalance(circuit, wiring)
-        part, signals = self._applied(circuit) / circuit.position.balance.level, dict[str, complex]()
-        for name, detector, injection in circuit.auxiliaries:
-            own = wiring.auxiliaries[name]
-            setting = self._injected(injection) if injection else self._by_hand.get(name, 0j) * part
+    def _imbalance(self, wired: WiredBalance) -> complex:
+        """Injection less what a null needs, in parts of the balance's own level."""
+        bridge, applied = wired.balance.bridge, self._applied(wired)
+        if bridge.dials:  # they divide the bridge's own voltage
+            injected = complex(self._dials.real, self._dials.imag * bridge.dials.quadrature) * applied
+        else:
+            injected = self._injected(bridge.injection or "")
+        if wired.traits.swapped_quadrature:
+            injected = injected.conjugate()
+        needed = wired.null(abs(applied), self._frequency(wired)) if applied else 0j
+        return (injected * wired.injection - needed * applied) / wired.balance.level
+
+    def _signals(self, wired: WiredBalance) -> dict[str, complex]:
+        bridge, signals = wired.balance.bridge, dict[str, complex]()
+        if bridge.detector is None:
+            return signals
+        main = total = self._imbalance(wired)
+        part = self._applied(wired) / wired.balance.level
+        for each in bridge.auxiliaries:
+            own = wired.auxiliaries[each.name]
+            setting = (
+                self._injected(each.injection) if each.injection else self._by_hand.get(each.name, 0j) * part
+            )
             off = setting - own.null * part
             total += own.effect * off
-            if detector:
-                signals[detector] = own.gain * (off + own.back * main)
-        return signals | {circuit.detector: wiring.gain * total + wiring.offset}
+            if each.detector:
+                signals[each.detector] = own.gain * (off + own.back * main)
+        return signals | {bridge.detector: wired.gain * total + wired.offset}
 
-    def _check_ratings(self, level: float, names: list[str] | None = None) -> None:
-        for load in self.bench.circuit.loads:
+    def _check_ratings(self, circuit: Circuit, level: float, names: list[str] | None = None) -> None:
+        for load in circuit.loads:
             standard = self.bench.setup.station.standards[load.standard]
             rated = standard.rated.value * (
                 getattr(standard, "resistance", 1) if standard.rated.unit == "A" else 1

@@ -173,7 +173,7 @@ def test_mirrored_order_refers_a_drifting_buffer_to_one_time(tmp_path):
     ]
     run = Run(bridge(tmp_path, measure), bench)
     assert run.record.notes("fault") and run.results["C10-A : C10-B"].value == pytest.approx(RATIO, abs=EXACT)
-    assert "C100 : C10-A does not close in round 1: it moved by +0.3" in run.said()
+    assert "C100 : C10-A does not close in round 1: it moved by +0.5" in run.said()
     assert "C100 : C10-A does not close" in run.warnings and "C10-B does not" not in run.warnings
 
 
@@ -187,9 +187,9 @@ def test_a_triangle_closes_unless_a_standard_depends_on_its_wiring(tmp_path, mon
 
     admittance = SimulatedCapacitor.admittance
 
-    def leaky(self, volts, frequency):
+    def leaky(self, deviation, omega):
         wrong = self.name == "C10-A" and self.bench.circuit.position.balance.ratio == 1
-        return admittance(self, volts, frequency) * (1 + 1e-7 * wrong)
+        return admittance(self, deviation + 1e-7 * wrong, omega)
 
     monkeypatch.setattr(SimulatedCapacitor, "admittance", leaky)
     bad = Run(campaign, START | PAIR)

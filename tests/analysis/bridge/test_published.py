@@ -6,14 +6,14 @@ import pytest
 from support.capacitors import EXAMPLES, certificate, write_example
 
 from nullpoint.acq.planning.plan import load_plan
-from nullpoint.analysis.bridge.chain import Round
 from nullpoint.analysis.bridge.method import Numbered, solve
 from nullpoint.analysis.bridge.null import Nulled
+from nullpoint.analysis.bridge.rounds import Round
 from nullpoint.analysis.capacitance.inputs import Inputs, lead_effect
 from nullpoint.config.recipe import Recipe
 from nullpoint.config.standards import FARADS_PER_METRE, VON_KLITZING, Leads
 from nullpoint.config.tables.reader import read_table
-from nullpoint.sim.physics.bridge_standards import through
+from nullpoint.sim.physics.bridge_circuits import Connected, short_circuit_current
 
 NOMINAL = 1233.14712028
 NO_LEADS = {"C10": {"leads": None}}
@@ -103,6 +103,7 @@ def test_the_lead_formula_agrees_with_the_network_that_it_stands_for(pairs, admi
     leads = Leads.model_validate({"high": high, "low": low, "terminal_pairs": pairs})
     seen = math.e ** lead_effect(leads, admittance, 1e4)
     assert (
-        seen == pytest.approx(through(leads, admittance, 1e4) / admittance, rel=1e-12)
+        seen
+        == pytest.approx(short_circuit_current(Connected(admittance, leads), 1e4) / admittance, rel=1e-12)
         and abs(seen - 1) > 1e-3
     )
