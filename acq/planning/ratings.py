@@ -91,7 +91,7 @@ class Ratings:
         """None for a level that cannot be applied."""
         driver = self.drivers.get(source)
         if isinstance(driver, Source) and self.can_apply(source, level):
-            return driver.series_resistance(self.setting(source, level))
+            return driver.range_of(self.setting(source, level))
         return None
 
     def _falls_short(self, source: str, level: Output) -> bool:

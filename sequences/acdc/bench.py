@@ -57,7 +57,7 @@ class TransferBench:
     def energise(self) -> None:
         """From any state, a fault's too: the base on the converters, and ac waiting beside it."""
         point, idle = self.point, set(self._asked) - {self.point.ac.source, self.point.base.source}
-        self._connected = None
+        self._connected = self._measuring = self._transferred = None
         if self.settings.switch:
             self._switch().open()
         for name in sorted(idle):

@@ -35,7 +35,8 @@ class Watch:
 
     def expect(self, dip: float, time_constant: float) -> None:
         """As a good proof has just seen them."""
-        self._dip, self._time_constant, self._no_dips, self._alike = dip, time_constant, 0, 0
+        self._dip, self._time_constant = dip, time_constant
+        self._no_dips = self._no_reversals = self._alike = 0
         self._dips.clear()
 
     def interrupt(self) -> None:
@@ -90,4 +91,5 @@ class Watch:
 def _is_plain(reversals: Sequence[float]) -> bool:
     if len(reversals) < _KNOWN:
         return False
-    return abs(median(reversals)) > max(4 * (max(reversals) - min(reversals)), 5e-6)
+    ordered, jumps = sorted(reversals), 2 * (len(reversals) >= 2 * _KNOWN + 2)
+    return abs(median(ordered)) > max(4 * (ordered[-1 - jumps] - ordered[jumps]), 5e-6)
