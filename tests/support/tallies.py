@@ -3,6 +3,7 @@
 from support.campaigns import merged, write_campaign, write_toml
 
 PLUGIN = """
+import time
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,7 @@ from typing import Annotated
 from nullpoint.analysis import Findings, Result, Uncertain
 from nullpoint.config import Circuit, Feed, Load, Measure, Output, instrument, standard
 from nullpoint.drivers import Source, Voltmeter
+from nullpoint.drivers.roles import Question
 from nullpoint.sequences import PointFailed, Procedure
 
 
@@ -20,6 +22,9 @@ class Keys(Measure):
     levels: list[float] = [1.0, 1.1, 1.2]
     named: bool = True
     settle: float = 60.0
+    nplc: float = 1.0
+    asks: bool = False
+    hangs: bool = False
     fails_at: float = 0.0  # after one determination, for as long as the file "broken" lies beside this one
 
     def circuits(self, station):
@@ -53,11 +58,18 @@ class Tally(Procedure):
 
     def read(self, level, disturbed):
         keys, session = self.settings, self.session
-        session.instrument(keys.voltmeter, Voltmeter).configure(0.01, 1)
+        session.instrument(keys.voltmeter, Voltmeter).configure(0.01, keys.nplc)
         source = session.instrument(keys.source, Source)
         source.set(Output(level, "V"))
         source.operate()
         session.step("measure", "dc+", level=level)
+        if keys.asks:
+            session.operator.enquire(Question("Read the dial.", "dial", "V", -1, 1), {})
+        while keys.hangs:
+            try:
+                time.sleep(0.1)
+            except BaseException:
+                pass
         session.wait(keys.settle)
         session.read(keys.voltmeter)
 
