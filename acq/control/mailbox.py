@@ -27,6 +27,10 @@ class Order(NamedTuple):
     user: str = ""
     prompt: int | None = None  # the number of the prompt that an answer is meant for
 
+    @property
+    def signature(self) -> str:
+        return f"user {self.user}" + (f": {self.reason}" if self.reason else "")
+
 
 class Reply(NamedTuple):
     accepted: bool
@@ -97,12 +101,17 @@ class Mailbox:
         return self.archive.with_name(f"{self.archive.name}.{name}")
 
 
-def _post(slot: Path, text: str) -> bool:
+def _post(slot: Path, text: str, tries: int = 5) -> bool:
     try:
         with slot.open("x", encoding="ascii") as file:
             file.write(text)
     except FileExistsError:
         return False
+    except PermissionError:  # which Windows also says of a file that is just being removed
+        if tries == 1:
+            raise
+        time.sleep(_LOOK)
+        return _post(slot, text, tries - 1)
     with suppress(OSError):
         slot.chmod(0o644)
     return True

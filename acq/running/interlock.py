@@ -132,6 +132,11 @@ class Interlock:
         if amplifier := self._amplifier():
             amplifier.verify()
 
+    def verify_idle(self) -> None:
+        """A source in standby has no `verify`, but refuses its own setting again if it has gone to local."""
+        for name in sorted(self._settings.keys() - self._on):
+            self.source(name).set(self._settings[name])
+
     def applied(self) -> tuple[Output, float] | None:
         """The level on the standards, and since when one has been there."""
         live = self._live(self._on, self._routes)

@@ -51,6 +51,7 @@ class Recovery:
         try:
             self._connections.identify(fault.instrument)
             self._interlock.verify()
+            self._interlock.verify_idle()
         except InstrumentFault:
             return False
         return True
@@ -60,6 +61,7 @@ class Recovery:
         if self.hazard and not self.powered_down:
             try:
                 self._interlock.verify()
+                self._interlock.verify_idle()
             except InstrumentFault as fault:
                 self._suspects.add(fault.instrument)
                 self.held_off = str(fault)

@@ -86,4 +86,9 @@ def simulate(
     error = outcome.error
     if isinstance(error, KeyboardInterrupt) or (isinstance(error, Exception) and outcome.unexpected):
         raise error
-    return Simulated(record or load_record(Path(out or "")), simulation.rack.bench, error, simulation.rack)
+    return Simulated(
+        record or load_record(outcome.moved_to or Path(out or "")),
+        simulation.rack.bench,
+        error,
+        simulation.rack,
+    )

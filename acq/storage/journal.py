@@ -161,6 +161,8 @@ class Journal:
             journal = cls(path, undo.enter_context(closing(_connect(path))))
             journal._attach(archive, lock).adopt()
             if unfinished := journal._header.status != "complete":
+                if journal.meta.get("halt"):  # the last process's
+                    journal.set_meta("halt", None)
                 journal._set_status("running")
         if unfinished:
             return journal

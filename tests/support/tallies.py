@@ -23,6 +23,7 @@ class Keys(Measure):
     named: bool = True
     settle: float = 60.0
     nplc: float = 1.0
+    rests: float = 0.0  # at the end, in standby
     asks: bool = False
     hangs: bool = False
     fails_at: float = 0.0  # after one determination, for as long as the file "broken" lies beside this one
@@ -47,6 +48,9 @@ class Tally(Procedure):
                 session.point(f"SJTC-7 at {level} V", partial(self.measure, level))
             else:
                 self.measure(level)
+        if keys.rests:
+            session.attempt(lambda _: session.instrument(keys.source, Source).standby())
+            session.wait(keys.rests)
 
     def measure(self, level):
         session = self.session

@@ -61,7 +61,7 @@ class Desk:
 
     def take(self, order: Order) -> str:
         """From any thread. Gives what will be done, or raises InputError."""
-        by = signature(order)
+        by = order.signature
         with self._turn:
             if self._closed.is_set():
                 raise InputError("the run is ending")
@@ -122,7 +122,3 @@ class Desk:
         self._log.note("control", act=order.act, user=order.user, reason=order.reason, text=text)
         if order.act != "answer":
             self._log.listener.tell(text)
-
-
-def signature(order: Order) -> str:
-    return f"user {order.user}" + (f": {order.reason}" if order.reason else "")

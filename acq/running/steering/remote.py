@@ -3,17 +3,20 @@
 An order must not wait for heavy libraries, so they are imported where they are needed.
 """
 
+import json
+import sqlite3
 import time
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from ....config.errors import InputError, NullpointError
-from ...control.halt import Halt, account
+from ...control.halt import Halt, Verdict, account
 from ...control.mailbox import LONGEST_TEXT, Mailbox, Order
-from ...storage.journal_files import archive_of, find_journal, is_running
+from ...storage.journal_files import archive_of, find_journal, is_running, uri
 
 _PATIENCE = 10.0  # s, for a reply
-_HASTE = 0.5  # s, for the reply to a stop, before the guard is asked too
+_HASTE = 0.3  # s, for the reply to a stop, before the guard is asked too
 _ENDING = 120.0  # s: an instrument that has died takes several timeouts to give up
 
 
@@ -63,39 +66,36 @@ def control(
     return reply.text
 
 
-def _stop(archive: Path, journal: Path, mailbox: Mailbox, order: Order) -> str:
-    taken = mailbox.send(order, _HASTE)
-    from ...reanalysis.results import load_record
-    from ...storage.journal_reader import read_journal
-    from .desk import signature
+def _halt_of(journal: Path) -> Halt | None:
+    """None for a simulated run, or one that is still starting. The journal's reader is slow to load."""
+    with (
+        suppress(sqlite3.Error, TypeError),
+        closing(sqlite3.connect(f"{uri(journal)}?mode=ro", uri=True)) as store,
+    ):
+        meta = store.execute("SELECT value FROM header WHERE key = 'meta'").fetchone()[0]
+        return Halt.of(json.loads(meta).get("halt"))
+    return None
 
-    try:
-        with read_journal(journal) as view:
-            halt = Halt.of(view.meta().get("halt"))
-    except InputError:  # it has just finished, and taken its journal away
-        halt = None
-    if not taken and is_running(journal):
-        if halt:
-            halt.ask(signature(order))
-        elif not mailbox.send(order, _PATIENCE) and is_running(journal):
-            raise NullpointError(f"{archive}: the run does not answer; use nullpoint safe STATION --force")
-    deadline = time.monotonic() + _ENDING
+
+def _stop(archive: Path, journal: Path, mailbox: Mailbox, order: Order) -> str:
+    deadline, halt, told = time.monotonic() + _ENDING, None, False
     while is_running(journal):
+        if not told:
+            told, halt = bool(mailbox.send(order, _HASTE)), _halt_of(journal)
+            if halt and not told:
+                halt.ask(order.signature)
+                told = True
         if verdict := halt and halt.verdict():
-            if not verdict.safe:
-                raise NullpointError(verdict.text)
-            return verdict.text
+            return _heard(verdict)
         if time.monotonic() > deadline:
             raise NullpointError(f"{archive}: the run has not ended; use nullpoint safe STATION --force")
         time.sleep(0.05)
+    from ...reanalysis.results import load_record
+
     ended = [each.data for each in load_record(archive).events[-1:] if each.kind == "ended"]
     if not ended:
-        verdict = halt and halt.wait(_ENDING)  # it was killed
-        if not (verdict and verdict.safe):
-            raise NullpointError(
-                verdict.text if verdict else "the run was killed; use nullpoint safe STATION"
-            )
-        return verdict.text
+        killed = Verdict(False, "the run ended without recording how; use nullpoint safe STATION")
+        return _heard((halt and halt.wait(_ENDING)) or killed)
     if live := ended[0].get("live"):
         raise NullpointError(
             f"the run has ended, but {', '.join(live)} is NOT CONFIRMED OFF; switch off by hand"
@@ -103,3 +103,9 @@ def _stop(archive: Path, journal: Path, mailbox: Mailbox, order: Order) -> str:
     blind = "".join(f" {name} cannot be asked whether it is off." for name in ended[0]["unconfirmed"])
     more = "" if ended[0]["status"] == "complete" else f' To go on: nullpoint resume "{archive}"'
     return f"the run has ended, and the bench is safe.{blind}{more}"
+
+
+def _heard(verdict: Verdict) -> str:
+    if not verdict.safe:
+        raise NullpointError(verdict.text)
+    return verdict.text

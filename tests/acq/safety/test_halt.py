@@ -62,7 +62,11 @@ def stayed_off(bench, since):
     return not any(any(state["sources"].values()) for state in bench.log("state")[since:])
 
 
-@pytest.mark.parametrize("keys", [{}, {"settle": 0.0, "nplc": 1000.0}], ids=["wait", "integration"])
+@pytest.mark.parametrize(
+    "keys",
+    [pytest.param({}, marks=pytest.mark.slow), {"settle": 0.0, "nplc": 1000.0}],
+    ids=["wait", "integration"],
+)
 def test_stop_breaks_into_a_long_wait_which_is_no_hang(bench, tmp_path, cli, keys):
     with detached(bench, archive := tmp_path / "run.h5", patience=3.0, **keys) as process:
         time.sleep(4)
@@ -77,6 +81,7 @@ def test_stop_breaks_into_a_long_wait_which_is_no_hang(bench, tmp_path, cli, key
     assert not [each for each in tmp_path.iterdir() if "journal" not in each.name and ".h5." in each.name]
 
 
+@pytest.mark.slow
 def test_safe_force_ends_the_run(bench, tmp_path, cli):
     with detached(bench, tmp_path / "run.h5", settle=0.5) as process:
         outcome, since = cli("safe", bench.station, "--force"), len(bench.log("state"))
@@ -109,6 +114,7 @@ def test_a_suspended_run_is_switched_off_and_stays_so_when_it_wakes(bench, tmp_p
     assert stayed_off(bench, since) and load_record(archive).status == "interrupted"
 
 
+@pytest.mark.slow
 def test_the_guard_acts_for_a_run_that_hangs(bench, tmp_path):
     with detached(bench, tmp_path / "run.h5", patience=3.0, hangs="true"):
         wait_for(lambda: statuses(bench.campaign.parent), "a notice")
@@ -147,6 +153,7 @@ def test_a_run_with_no_terminal_is_answered_and_steered_through_control(bench, t
     assert statuses(bench.campaign.parent) == ["waiting", "complete"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sets POSIX modes")
 def test_an_account_that_may_not_write_the_folder_is_refused(bench, tmp_path, cli, monkeypatch):
     def denied(*_):

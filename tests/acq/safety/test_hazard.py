@@ -107,3 +107,13 @@ def test_the_ac_dc_sequence_asks_after_standby_and_again_after_local(tmp_path):
     run = simulate(write_campaign(tmp_path, HIGH, station=STATION), {"faults": faults})
     first, second = (each.data["instruction"] for each in run.record.notes("operator"))
     assert run.error is None and "standby" in first and "local" in second
+
+
+def test_local_on_a_source_that_is_idle_is_not_forgotten_by_the_next_measure(tmp_path):
+    measures = [{"levels": [250.0], "rests": 3600.0}, {"levels": [240.0]}]
+    run = simulate(
+        write_tally(tmp_path, *measures, station=STATION), {"faults": [fault("local", after=2000)]}
+    )
+    [asked] = run.record.notes("operator")
+    assert run.error is None and "local" in asked.data["instruction"]
+    assert asked.elapsed < run.record.steps.elapsed[run.record.steps.measure == 1].min()
