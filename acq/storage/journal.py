@@ -21,7 +21,6 @@ from .archive import DamagedArchive, read_archive
 from .checkpoints import Checkpoints
 from .journal_builder import INSERT, SET, build_from_archive, build_new, make_journal
 from .journal_files import (
-    PATIENCE,
     RunLock,
     archive_of,
     check_new_archive,
@@ -37,6 +36,8 @@ __all__ = ["Journal", "ReadingRow", "StorageError"]
 
 # time, elapsed, duration, value, step, channel, flag, reply
 ReadingRow = tuple[float, float, float, float, int, int, int, str]
+
+_PATIENCE = 2.0  # s, for a viewer to let go of the archive on Windows
 
 
 @cache
@@ -372,7 +373,7 @@ class Journal:
                 try:
                     view = self._view()
                     view.header = self._header
-                    cause = self._checkpoints.write(view, PATIENCE)
+                    cause = self._checkpoints.write(view, _PATIENCE)
                 except sqlite3.Error as error:
                     cause = str(error)
                 if cause and self.is_lost:
