@@ -94,6 +94,7 @@ def write_station(offer: Offer, places: Mapping[str, Mapping[str, str]], out: Pa
     written = data.get("instruments", {})
     data["instruments"] = {
         name: {**written.get(name, {"model": settings.model}), **places.get(name, {})}
+        | getattr(offer.simulators[name], "served_keys", {})
         for name, settings in offer.setup.station.instruments.items()
     }
     draft = out.with_name(f".{out.name}.{os.getpid()}")

@@ -111,7 +111,6 @@ class Server:
             self._outlets[outlet] = names
             for name in names:
                 self.places.setdefault(name, {})[key] = outlet.address
-                self.places[name] |= getattr(simulators[name], "served_keys", {})
 
     def _device(self, names: list[str]) -> Device:
         ports = self.rack.ports

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 from support.benches import scripted
-from support.served import serving
+from support.served import served, serving
 from support.transfers import Run, campaign, quiet
 
 from nullpoint.acq.clock import RealClock
@@ -137,6 +137,12 @@ def test_the_manuals_entries_run_on_generic_simulators(tmp_path):
     run = Run(path, quiet())
     assert abs(run.errors()) < 0.5
     assert run.record.room.temperature.mean() == pytest.approx(23, abs=1)
+
+
+def test_a_served_station_reaches_the_generic_simulator(cli, tmp_path):
+    with served(campaign(tmp_path, station={"instruments": MANUAL}), {"time_scale": 0.01}) as bench:
+        tested = cli("drivers", "test", bench.station, "room", "--out", tmp_path / "room.recording")
+    assert (tested.code, "°C" in tested.out) == (0, True), tested.err
 
 
 def test_the_guides_mended_driver_needs_no_simulator(tmp_path):
