@@ -98,7 +98,7 @@ class Ledger:
         elif point.state == TO_COME:
             self.finished.discard(point.measure)
         if reason := data.get("set_aside"):
-            self.excluded |= dict.fromkeys(point.determinations, reason)
+            self.excluded |= dict.fromkeys(point.determinations, str(reason))
             self._unused_notes |= {(point.measure, *each) for each in point.notes}
             self.unused_steps += point.steps
             point.notes, point.determinations, point.steps = [], [], []

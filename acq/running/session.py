@@ -90,6 +90,7 @@ class RunSession:
         self._outages.wait_out(str(away), self.wait)
 
     def _ask_leave(self, why: str) -> None:
+        self.warn(f"{why} The voltage is hazardous, so they stay off until a person agrees")
         clear = "Make sure that nobody is touching the bench, and that the run may switch on again."
         self.operator.instruct(f"{why} {self._recovery.hazard} {clear}", {"do": "agree"})
 

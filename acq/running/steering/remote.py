@@ -36,11 +36,11 @@ def look(archive: Path) -> dict[str, Any]:
         ended = [each.data["text"] for each in events[-1:] if each.kind == "ended"]
         doing = " ".join([*ended, *record.warnings])
     ledger = Ledger(events)
-    hold = ledger.hold if status == "running" else {}
+    hold = ledger.hold if status == "running" else None
     return {
         "status": ledger.status(status),
         "doing": hold_text(hold) if hold else doing,
-        "prompt": hold.get("prompt"),
+        "prompt": hold.get("prompt") if hold else None,
         "points": ledger.to_json(status),
     }
 
