@@ -195,6 +195,10 @@ def _names(measure: BridgeKeys, balances: list[Balance], station: Station) -> It
         yield ("bridges", name), f'some balances of this kind name no bridge; give them `bridge = "{name}"`'
     if twice := repeated(" and ".join(sorted(each.volts)) + f" ({each.name})" for each in balances):
         yield ("balances",), f"the balance of {twice.strip()} is listed twice; raise `repeats` instead"
+    if twice := repeated(
+        f"{each.instrument} channel {each.channel}" for each in measure.thermometers.values() if each.channel
+    ):
+        yield ("thermometers",), f"two standards are read on the same thermometer, {twice}; each has its own"
     watched = {arm.standard for each in balances if each.bridge.detector for arm in each.arms}
     for name in used:
         corrected, read = impedance_of(station, name).temperature_coefficient, name in measure.thermometers
@@ -247,7 +251,9 @@ def _network(layout: Layout) -> Iterator[Problem]:
     free = [name for name in layout.transformers if not network.fixes({Error(name): 1.0})]
     mend = ""
     if free:
-        key = f"bridges.{free[0]}.ratio_error" if free[0] in measure.bridges else f'ratio_errors."{free[0]}"'
+        bridge, _, tap = free[0].partition(", tap ")
+        key = f"bridges.{bridge}{f'.taps.{tap}' * bool(tap)}.ratio_error"
+        key = key if bridge in measure.bridges else f'ratio_errors."{free[0]}"'
         mend = f", or give {key} = {{ value = ..., u = ... }}"
     results = {each.name for each in layout.wanted}
     for at, (first, second) in enumerate(measure.ratios):

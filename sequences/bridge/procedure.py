@@ -39,7 +39,7 @@ def _set_up(position: Position) -> Hashable:
     """Balances that have the same one have the same response, whichever standards are in them."""
     balance = position.balance
     arms = tuple((arm.nominal, arm.tap) for arm in balance.arms)
-    return balance.bridge, balance.frequency, balance.injection_ratio, arms, position.reversed
+    return balance.bridge, balance.frequency, balance.level, balance.injection_ratio, arms, position.reversed
 
 
 class CoaxialBridge(Procedure):

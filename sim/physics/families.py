@@ -9,8 +9,8 @@ from .thermal import ThermalPhysics
 
 
 def family_of(circuit: Circuit) -> type[Physics]:
-    if not circuit.loads:
-        return Physics
     if isinstance(circuit, BridgeCircuit | MeterCircuit):
         return BridgePhysics
+    if not circuit.loads:
+        return Physics
     return ThermalPhysics

@@ -1,8 +1,10 @@
 """The capacitance examples, with changes, written into a folder and run on the simulated bench."""
 
+import re
 import shutil
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
@@ -10,6 +12,7 @@ from nullpoint.acq.planning.plan import load_plan
 from nullpoint.acq.running.simulation import simulate
 from nullpoint.analysis.evaluate import evaluate
 from nullpoint.config.errors import InputError
+from nullpoint.sim.physics.bridge_traits import Stated
 from support.campaigns import is_off, merged, write_toml
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "config/examples"
@@ -17,6 +20,11 @@ START = {"start": tomllib.loads("at = 2027-01-11T08:00:00Z")["at"]}
 # With no noise, an error of a part in 1e10 shows. Six samples are then as good as any number.
 QUIET = START | {
     "bridge": {"noise": "0 V", "injection_spread": 0, "ratio_error": 4e-7, "ratio_error_quadrature": 1e-7},
+    "instruments": {"lock_in": {"noise": "0.001 nV"}},
+}
+# And all is just as the files state it, so that an error of the method itself shows.
+IDEAL = START | {
+    "bridge": {"noise": "0 V", "injection_spread": 0, "exact": list(get_args(Stated))},
     "instruments": {"lock_in": {"noise": "0.001 nV"}},
 }
 QUICK = {"integration": "1 s", "repeats": 1}
@@ -73,3 +81,18 @@ def refusal(campaign):
     with pytest.raises(InputError) as caught:
         load_plan(campaign)
     return str(caught.value)
+
+
+def still(*names, **more):
+    """Bench tables of standards that each have a deviation, and respond only as the station says."""
+    return {
+        "standards": {name: {"deviation": 4e-6 * (at % 5 - 2.3) + 3e-7 * at} for at, name in enumerate(names)}
+        | more
+    }
+
+
+def quickened(campaign):
+    """Every integration of one second."""
+    text = re.sub(r'integration = "\d+ s"', 'integration = "1 s"', campaign.read_text("utf-8"))
+    campaign.write_text(text, encoding="utf-8")
+    return campaign
