@@ -46,10 +46,14 @@ def stated_covariance(
     return covariance, shared | stated
 
 
-def check_possible(source: Source, place: Key, point: str, covariance: Floats, least: float = 1e-10) -> None:
+def is_possible(covariance: Floats, least: float = 1e-10) -> bool:
     u = np.sqrt(np.diag(covariance))
     u = np.where(u > 0, u, 1.0)
-    if np.linalg.eigvalsh(covariance / np.outer(u, u))[0] < least:
+    return bool(np.linalg.eigvalsh(covariance / np.outer(u, u))[0] >= least)
+
+
+def check_possible(source: Source, place: Key, point: str, covariance: Floats, least: float = 1e-10) -> None:
+    if not is_possible(covariance, least):
         raise source.error(
             [*place, 0],
             f"at {point} these correlations are impossible together, or leave a result with no "

@@ -122,7 +122,7 @@ class Model:
 
 def stated_factor(source: Source, k: ArrayLike) -> Floats:
     """The k that is used: 2 where it would be written as 2.00, and throughout if the file asks for that."""
-    return np.where((np.asarray(k) < 2.005) | (source.spec.coverage_factor is not None), K, k)
+    return np.where((np.abs(np.asarray(k) - K) < 0.005) | (source.spec.coverage_factor is not None), K, k)
 
 
 def with_stated_factors(source: Source, point: Point) -> Point:

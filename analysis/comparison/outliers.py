@@ -109,4 +109,4 @@ def wild_results(labs: Sequence[str], x: Floats, u: Floats) -> Iterator[str]:
         yield f"{labs[n]}'s result, {value}, is far from the rest (median {rest}); {hint}"
     # A whole row in the wrong unit can hide behind its own uncertainty.
     for n in np.flatnonzero(~far & (np.abs(np.log(u / usual)) > math.log(_ODD_UNCERTAINTY))).tolist():
-        yield f"{labs[n]}'s u, {u[n]:.3g}, is far from the rest (median {usual:.3g}); check for a wrong unit"
+        yield f"{labs[n]}'s u, {u[n]:.2g}, is far from the rest (median {usual:.2g}); check for a wrong unit"

@@ -12,7 +12,7 @@ from ...config.comparison.source import Source, marks
 from . import estimators
 from .advice import advise
 from .bayes import FEWEST, hierarchical_bayes
-from .correlations import check_possible, stated_covariance
+from .correlations import check_possible, is_possible, stated_covariance
 from .coverage import Model, dof_of, factor, with_stated_factors
 from .estimators import Consistency, Estimate, K, Mask
 from .outcome import Equivalences, Point, Results, Scatter
@@ -180,8 +180,11 @@ def _model(source: Source, results: Results) -> Model:
     entries, key, point = source.spec.correlations, ["correlations"], results.point
     stated = stated_covariance(source, key, entries, point, results.labs, results.u_reported)
     model = Model(results, with_shared(source, results, *stated))
-    if entries or results.errors:
+    if entries:
         check_possible(source, key, point, model.own)
+    elif results.errors and not is_possible(model.own):
+        cause = f"at {point}, the inputs that results share leave one with no uncertainty of its own"
+        raise source.error([], f'{cause}; check its u, or empty its cell under "shared"')
     return model
 
 

@@ -244,6 +244,10 @@ class Source:
             if table.has(name):
                 for row, (place, cell) in enumerate(zip(places, read(table), strict=True)):
                     if place is not None:
+                        earlier = cells.get(place)
+                        if earlier and earlier[1] is table and earlier[0] != cell:
+                            cause = f"{place[0]} has another entry on line {table.lines[earlier[2]]}"
+                            raise table.error(row, name, f"{cause}; make them agree")
                         cells[place] = (cell, table, row)
         if not cells:
             known = {each for table, _ in self._described for each in table.names}

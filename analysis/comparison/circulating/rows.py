@@ -133,6 +133,8 @@ def check_rows(source: Source, point: str, rows: Sequence[Row], *, loops: bool) 
             line = earlier.table.lines[earlier.row]
             if loops:
                 mend = "keep one"
+            elif name_key(row.standard) != name_key(earlier.standard):
+                mend = "add [loops] to fit several standards together"
             elif not row.table.has("point"):
                 mend = 'keep one, or name what each row measures in a column "point"'
             else:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....config.comparison.file import KeyComparison, Link, Linked
+from ....config.comparison.file import ComparisonFile, KeyComparison, Link, Linked
 from ....config.comparison.names import name_key
 from ....config.comparison.source import Source, marks, refuse_repeats
 from ....config.tables.cells import column_key
@@ -111,12 +111,17 @@ def _read_pairs(source: Source, name: str, member: Member) -> None:
         member.published.setdefault(point, {})[lab, other] = (d[n], u[n])
 
 
-def _add_point(source: Source, member: Member, point: Point, scale: float, *, fixed: bool) -> None:
-    """`fixed` says that the comparison keeps k = 2."""
+def _add_point(source: Source, member: Member, point: Point, scale: float, spec: ComparisonFile) -> None:
+    fixed = spec.coverage_factor is not None
     results, found, model = point.results, point.equivalences, Model.of(point)
     dark = math.hypot(*(point.estimate.details.get(name, 0.0) for name in ("tau", "u_tau")))
     transfer = np.diag(results.u**2 - results.u_reported**2 + dark**2)
     transfer += 0.0 if results.fitted is None else results.fitted
+    allowance = model.allowance
+    if spec.reference.uncertainty == "knapp-hartung" and point.consistency.dof:
+        allowance = allowance + ((factor(point.consistency.dof) / K) ** 2 - 1) * dark**2 * np.eye(
+            len(transfer)
+        )
     at, k_lab = source.points.add(point.name), factor(results.dof + (math.inf if fixed else 0.0))
     member.entries[at] = {
         source.labs.add(lab): Entry(
@@ -132,7 +137,7 @@ def _add_point(source: Source, member: Member, point: Point, scale: float, *, fi
     member.references[at] = (scale * point.estimate.value, scale * point.estimate.u)
     member.k_references[at] = point.estimate.k
     pairs = Equivalences(scale * point.pairs.d, scale * point.pairs.u, point.pairs.k)
-    member.evaluated[at] = Evaluated(scale**2 * transfer, scale**2 * model.allowance * (not fixed), pairs)
+    member.evaluated[at] = Evaluated(scale**2 * transfer, scale**2 * allowance * (not fixed), pairs)
 
 
 def _read_evaluated(source: Source, key: Key, name: str, member: Member, evaluate: Evaluate) -> None:
@@ -148,7 +153,7 @@ def _read_evaluated(source: Source, key: Key, name: str, member: Member, evaluat
         raise source.error(key, f"its unit does not fit: {error}") from None
     member.simulated = comparison.simulated
     for point in comparison.points:
-        _add_point(source, member, point, scale, fixed=inner.spec.coverage_factor is not None)
+        _add_point(source, member, point, scale, inner.spec)
 
 
 def read_member(source: Source, key: Key, spec: Linked, evaluate: Evaluate) -> Member:

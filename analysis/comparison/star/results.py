@@ -281,11 +281,11 @@ def _results(
     for lab, (_, u, _) in found.items():
         if u == 0:
             raise source.error(["star"], f"{lab} has an uncertainty of zero at {point}; state the real one")
-    x, u, reported = np.array(list(found.values())).T
+    x, u, reported = (np.array(column, dtype=np.float64) for column in zip(*found.values(), strict=True))
     errors: list[Uncertain] = []
     if any(each.lab_error or each.pilot_error for each in standards):
         errors, more = _named_errors(own, list(by_owner.values()), pilot_u)
-        u, reported = np.sqrt(np.array([u, reported]) ** 2 + more)
+        u, reported = (np.sqrt(each**2 + more, dtype=np.float64) for each in (u, reported))
     admitted = np.array([eligible(lab, point) for lab in found])
     return Results(
         point,

@@ -102,6 +102,17 @@ def test_a_link_keeps_tau(cli, tmp_path):
     assert by_lab(document["points"][0])["A"]["U"] == pytest.approx(9.36, abs=0.005)
 
 
+@pytest.mark.parametrize("rule", ['"hierarchical-bayes"', '"mandel-paule"\nuncertainty = "knapp-hartung"'])
+def test_a_link_shrinks_no_u_of_d(cli, tmp_path, rule):
+    path = case("link-drops-tau", tmp_path)
+    edit(path.parent / "region.toml", '"mandel-paule"', rule)
+    alone, linked = (
+        by_lab(cli("compare", each, "--json").json["points"][0])
+        for each in (path.parent / "region.toml", path)
+    )
+    assert all(linked[lab]["U"] > 1.2 * alone[lab]["U"] for lab in "ABCD")
+
+
 def test_a_link_keeps_the_slope_and_the_degrees_of_freedom_of_a_drift(cli, tmp_path):
     region = case("circulating-slope-uncertainty", tmp_path)
     pair = by_pair(cli("compare", region, "--json").json["points"][0])["C", "A"]

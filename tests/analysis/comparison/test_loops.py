@@ -89,6 +89,11 @@ def test_a_pilots_checks_may_have_names_of_their_own(run):
     assert by_pair(point)["A", "P1"]["D"] == pytest.approx(0.5)
 
 
+def test_a_laboratorys_rows_must_agree_on_whether_it_counts(run):
+    rows = "lab,value,u,counts\nA,1,1,yes\nA,2,1,no\nB,1,1,yes\nC,1,1,yes"
+    assert "another entry on line 2" in run(PLAIN + '[loops]\n[reference]\nfrom = "counts"', rows).err
+
+
 def test_an_unmodelled_step_is_warned_of(run):
     toml = PLAIN + '[drift]\npilot = "P"\n[loops]\ntransport = "0.05 µV/V"'
     assert "do not fit the model of the loops" in run(toml, table([0] * 12)).err

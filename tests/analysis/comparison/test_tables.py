@@ -44,6 +44,11 @@ def test_the_pilots_new_certificate_passes_for_drift(run, more):
     assert (variance(OLD), variance(NEW)) == pytest.approx((2, 2 + 2 * 0.64))
 
 
+def test_results_that_share_their_whole_u_are_refused(run):
+    outcome = run("", f"lab,value (µV/V),u,shared\nA,0,0.8,{OLD}\nB,1,0.8,{OLD}")
+    assert outcome.code == 2 and "the inputs that results share leave one" in outcome.err
+
+
 def test_a_ratio_cancels_what_its_two_points_share(run):
     rows = ["lab,point,value (µV/V),u,shared"]
     rows += [f"{lab},{at},0,1,{cell}" for lab, cell in (("A", OLD), ("B", "")) for at in ("1 V", "2 V")]
