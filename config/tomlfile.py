@@ -116,6 +116,28 @@ def files_read(stored: Mapping[str, bytes] | None = None) -> Generator[dict[Path
         _files_stored.reset(replaying)
 
 
+_understood: ContextVar[Mapping[tuple[Path, str], Model] | None] = ContextVar("understood", default=None)
+
+
+@contextmanager
+def as_understood(documents: Mapping[tuple[Path, str], Model]) -> Generator[None]:
+    """Inside the block, these certificates (by file and standard) and budgets are not read again.
+
+    A resumed run goes on with them as it understood them: a later release may be stricter, and nobody can
+    mend a file inside an archive.
+    """
+    token = _understood.set(documents)
+    try:
+        yield
+    finally:
+        _understood.reset(token)
+
+
+def understood(model: type[M], path: Path, standard: str = "") -> M | None:
+    found = (_understood.get() or {}).get((path, standard))
+    return found if isinstance(found, model) else None
+
+
 def read_bytes(path: Path, largest: int) -> bytes:
     """A file's content, or an InputError if it is missing, unreadable or above `largest` bytes."""
     if (stored := _files_stored.get()) is not None:

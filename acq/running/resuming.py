@@ -7,7 +7,7 @@ from typing import TextIO
 
 from ...analysis.point_states import FAILED, Ledger
 from ...config.errors import InputError
-from ...config.tomlfile import LARGEST_TOML, TomlFile, files_read, read_bytes
+from ...config.tomlfile import LARGEST_TOML, Model, TomlFile, as_understood, files_read, read_bytes
 from ...drivers.base import Identity
 from ..connections import Connections
 from ..control.halt import account
@@ -100,7 +100,14 @@ def _plan(archive: Path, journal: Journal, other: Path | None) -> Plan:
                 for each in lacking
             )
         )
-    plan = load_plan(path, sim="virtual_start" in journal.meta, stored=stored)
+    setup = journal.setup
+    documents: dict[tuple[Path, str], Model] = {
+        (path.parent / name, ""): each for name, each in setup.budgets.items()
+    }
+    for name, each in setup.certificates.items():
+        documents[station.path.parent / str(setup.station.standards[name].certificate), name] = each
+    with as_understood(documents):
+        plan = load_plan(path, sim="virtual_start" in journal.meta, stored=stored)
     # The guard loads the plug-ins from the disk.
     plan.plugins.files = today.plugins.files if today else tuple(folder / each for each in plugins)
     return _readdressed(plan, today) if today else plan

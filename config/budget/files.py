@@ -13,7 +13,7 @@ from ..errors import InputError, suggest
 from ..quantities import Hertz, Ratio, convert, split_quantity
 from ..tables.cells import tidy, tidy_unit
 from ..tables.reader import TableOptions
-from ..tomlfile import Key, Model, TomlFile
+from ..tomlfile import Key, Model, TomlFile, understood
 from .entries import Entry, Written, build_terms, per_unit, result_unit
 from .model import Budget, Correlation, Term
 from .table import MOST_TERMS, read_entries
@@ -82,6 +82,8 @@ class BudgetFile(Model):
 
 def load_budget(path: Path | str, options: TableOptions | None = None) -> Budget:
     """From a .toml file, or else from a table. Raises InputError."""
+    if known := understood(Budget, Path(path)):
+        return known
     budget = _load(Path(path), options, set(), 0)
     if not any(each.u * each.sensitivity for term in budget.terms for each in term.estimates):
         raise InputError(f"{path}: every term has an uncertainty of zero; state the real ones")

@@ -16,7 +16,7 @@ from ..tables.names import Names
 from ..tables.reader import Table, TableOptions, read_table
 from ..tables.shared import read_shared
 from ..tables.unused import unused_columns
-from ..tomlfile import read_bytes
+from ..tomlfile import read_bytes, understood
 from .dcc import dcc_table, is_xml
 from .model import Certificate, CertificatePoint, range_name, same_name
 
@@ -45,6 +45,8 @@ def load_certificate(
     `standard` chooses the rows, by name or serial, where the table holds several standards.
     """
     path, options = Path(path), options or TableOptions()
+    if known := understood(Certificate, path, standard):
+        return known
     with warnings_held() as warnings:
         if is_xml(content := read_bytes(path, LARGEST_TABLE)):
             table = dcc_table(path, content, options)

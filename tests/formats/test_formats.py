@@ -8,6 +8,7 @@ import pytest
 
 from nullpoint.acq.reanalysis.results import load_record
 from nullpoint.acq.storage.layout import FORMAT_VERSION
+from nullpoint.config.errors import InputError
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
@@ -42,3 +43,12 @@ def test_the_killed_run_resumes(cli, folder):
     resumed = cli("resume", folder / "killed.h5", "--yes", "--json").json
     assert (resumed["status"], [result["count"] for result in resumed["results"]]) == ("complete", [3, 3])
     assert load_record(folder / "killed.h5").readings.value[: len(before)].tolist() == before
+
+
+def test_it_resumes_though_its_tables_would_now_be_refused(cli, folder, monkeypatch):
+    def refuse(*_):
+        raise InputError("a stricter release")
+
+    monkeypatch.setattr("nullpoint.config.certificate.table.read_table", refuse)
+    monkeypatch.setattr("nullpoint.config.budget.files.read_entries", refuse)
+    assert cli("resume", folder / "killed.h5", "--yes", "--json").json["status"] == "complete"
