@@ -79,7 +79,7 @@ def main() -> None:
         folder = Path(name)
         path = circulating(folder, size.labs, size.points)
         comparison = evaluate_comparison(path)
-        pairs = sum(np.count_nonzero(point.pair_u) for point in comparison.points)
+        pairs = sum(np.count_nonzero(point.pairs.u) for point in comparison.points)
         evaluation, yardstick = (
             seconds(lambda: evaluate_comparison(path)),
             seconds(lambda: plain_loops(folder)),
