@@ -26,6 +26,7 @@ from .points import Difference, Measured, counter_readings, measure_differences
 from .proofs import PROOF, Proofs
 
 MICRO = 1e6
+_SETTLING_DOF = 30.0  # its size is partly a judgement
 _STRAY = 8.0  # robust standard deviations; noise alone all but never goes so far
 _UNSETTLED = 2e-3  # the part of a step that an ordinary converter's slow tail has left after a minute
 
@@ -134,6 +135,8 @@ def _results(
         logarithm = scatter + total(
             error * sum(each.sensitivities[side] for each in chain) for side, error in enumerate(exponents)
         )
+        if point.u_settling:
+            logarithm += inputs.shared("Settling", (record.run, index), point.u_settling, _SETTLING_DOF)
         # Test against reference; the reference's certificate then refers that to dc.
         ratio, reference = logarithm.exp(), Uncertain(1.0)
         level = measure.level

@@ -13,6 +13,7 @@ from ...config.recipe import Recipe
 from ..records import Event, Floats, Integers, Record
 from ..results import Determination
 from .cycles import Exponent, exponent_of, scatter_of_mean, separates, weights
+from .settling import Course
 
 Pair = tuple[float, float]  # the reference's, then the test's
 
@@ -33,6 +34,7 @@ class Difference:
     sensitivities: Pair = (0.0, 0.0)  # of `value` to each exponent
     reversal: Pair = (math.nan, math.nan)  # the output at dc+ less that at dc-, referred to the input
     mismatch: float = math.nan  # the test output at ac less that at the base, referred to the input
+    u_settling: float = 0.0  # of `value` as the settled one; the points of a measure share it
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Measured:
     differences: Sequence[Difference]
     warnings: Sequence[str] = field(default_factory=list[str])
     method: str = ""  # the protocol and its estimator in words, where they are not the fixed one's
+    course: Course | None = None  # of δ through a step, if that was watched
 
 
 class StepMeans(NamedTuple):

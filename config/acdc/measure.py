@@ -15,7 +15,7 @@ from ..quantities import Hertz, Level, Ratio, Seconds, VoltsOrAmperes, format_qu
 from ..station import Station
 from ..tomlfile import Model
 from .points import AC_AC_CYCLE, Point, Supply, cycle_of
-from .settle import AUTO, FAST_STEP, Settle, usual_time
+from .settle import AUTO, FAST_STEP, Settle, settling_time, usual_time
 
 EXPONENT_STEPS = (0.995, 1.0, 0.995, 1.0, 0.995)  # of the level: downward, since that may be the rating
 FREQUENCY_TOLERANCE = 0.01  # a counter's reading is flagged beyond it
@@ -338,6 +338,7 @@ class AcDcMeasure(Measure):
             return (
                 self.warm_up
                 + 8 * FAST_STEP
+                + settling_time(self.target, self.time_limit)
                 + len(self.frequencies) * usual_time(self.target, self.time_limit)
             )
         steps = self.steps_for(cycle_of(self.pattern), self.repeats)

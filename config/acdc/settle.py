@@ -32,3 +32,8 @@ Settle = Annotated[
 def usual_time(target: float | None, time_limit: float) -> float:
     """For one frequency, with ordinary converters: a guess, for before anything is measured."""
     return min(max(_USUAL_TIME / (target or 1.0) ** 2, 8 * FAST_STEP), time_limit)
+
+
+def settling_time(target: float | None, time_limit: float) -> float:
+    """Of the long steps that show the settling, once for a measure: a guess like the last."""
+    return min(max(8 * _USUAL_TIME / (target or 1.0) ** 2, 360.0), time_limit)

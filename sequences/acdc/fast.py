@@ -1,33 +1,38 @@
 """Ac-dc transfer with settle = "auto": learn how the converters respond, and never wait for them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ...analysis.acdc.fast.difference import SIGNS, Learnt, fast_difference, learn, run_of
+from ...analysis.acdc.fast.checked import Evidence
+from ...analysis.acdc.fast.difference import fit_points
 from ...analysis.acdc.fast.learning import rough_time_constant
-from ...analysis.acdc.points import Difference
+from ...analysis.acdc.fast.point import Fitted
+from ...analysis.acdc.fast.reading import SIGNS, Learnt, learn, run_of
+from ...analysis.acdc.fast.transients import REMEMBERED
 from ...config.acdc.measure import AcDcMeasure
 from ...config.acdc.points import Point
-from ...config.acdc.settle import FAST_STEP, usual_time
+from ...config.acdc.settle import FAST_STEP, settling_time, usual_time
 from ...config.recipe import Recipe
 from ..session import PointFailed, Session, Stop
 from .bench import Step
 from .matching import Comparison, trim
 from .meters import RIPPLE_ALLOWED, ripple
 from .protocol import PLAUSIBLE_EXPONENTS, TransferProtocol
+from .settling import FEWEST_LONG, LONGEST_STEP, PATIENCE, Pace
 
 LOW = 0.995  # of the level, in the steps that teach: downward, since the level may be the rating
 LESSON = (("dc+", 1.0), ("ac", 1.0), ("dc+", LOW), ("ac", 1.0), ("dc+", 1.0), ("ac", 1.0))
+LESSON_STEP, FEWEST_TO_LEARN = 28.0, 10  # seconds and readings, at least; a shorter step hides the slow tails
 LESSON_TRIES = 4
 TIME_CONSTANTS = 3.0  # in a step: a shorter one is mostly dip, and a longer one mostly random walk
-LONGEST_STEP = 200.0  # s
 FEWEST_READINGS = 6  # in a step
 FEWEST_DETERMINATIONS = 4  # before an uncertainty is believed
 POOR_FIT, USELESS_FIT = 2e-3, 2e-2  # the part of a step that the response leaves unexplained
 MATCH_WITHIN = 500e-6  # by default; the fit gives a mismatched step less weight
 TRIM_BEYOND = 3e-6
+MATCHED, MATCHING = 30e-6, 4  # before the long steps; and the most determinations to spend on that
 FAR_OFF = 0.015  # a mismatch that leaves more in the slow tails than the fit should be asked to follow
 REJECTIONS_IN_A_ROW = 8
 CALM, CALM_WITHIN = 2e-6, 600.0  # the outputs' relative change in a second, and the longest wait for it
@@ -36,12 +41,17 @@ CALM, CALM_WITHIN = 2e-6, 600.0  # the outputs' relative change in a second, and
 class FastProtocol(TransferProtocol):
     def __init__(self, settings: AcDcMeasure, session: Session) -> None:
         super().__init__(settings, session)
+        # The highest frequency shows the settling for all: heating by ac and pickup are largest there.
+        highest = max(self.points, key=lambda each: each.frequency)
+        self.points = [highest, *(each for each in self.points if each is not highest)]
         self._learnt: Learnt | None = None
+        self._pace: Pace | None = None
+        self._long = False  # the steps in hand are those that watch the settling
         self._step_time = FAST_STEP
         self._due = 0.0  # the next transfer
         self._polarity = "dc+"  # of the next dc step
         self._trimmed: tuple[float, float] | None = None  # levels that wait for their sources to be idle
-        self._reversal = 0.0  # the test converter's, as far as it is known
+        self._lean = 0.0  # what dc+ adds to the mismatch of its determination, as far as it is known
         self._ended = {note.data["frequency"] for note in self.notes("point")}
         self._spent = dict.fromkeys(self._kept, 0.0)  # seconds, by frequency
         for note in self.notes("determination"):
@@ -53,11 +63,25 @@ class FastProtocol(TransferProtocol):
         assert self._learnt is not None
         return self._learnt
 
+    @property
+    def pace(self) -> Pace:
+        assert self._pace is not None
+        return self._pace
+
     def missing(self, point: Point) -> int:
         return point.frequency not in self._ended
 
     def learn_converters(self) -> None:
-        """With the response, once for all frequencies, from steps like those that will measure."""
+        """Their response, and what the finished points have shown of the settling."""
+        self.learn_response()
+        ended = self.fit(self._ended, Evidence.none()) if self._ended else []
+        self._pace = Pace(self.settings, self._step_time, ended)
+
+    def while_warming(self) -> None:
+        self.learn_response()
+
+    def learn_response(self) -> None:
+        """Once for all frequencies, from small steps."""
         settings, session, bench = self.settings, self.session, self.bench
         if noted := self.notes("response"):
             self._learnt, self._step_time = Learnt.from_note(noted[-1].data), noted[-1].data["step_time"]
@@ -71,14 +95,14 @@ class FastProtocol(TransferProtocol):
         bench.aim_at(
             min(self.points, key=lambda each: max(ripple(seconds, [each.frequency]), RIPPLE_ALLOWED))
         )
-        least, steps = 0.0, list[Step]()
+        least = LESSON_STEP
         for _ in range(LESSON_TRIES):
             self.show("learning the converters' response")
-            steps = self.attempt(lambda least=least: self.lesson(least))
+            steps, reading, settling = self.attempt(lambda least=least: self.lesson(least))
             numbers = [step.number for step in steps]
             self._learnt = learn(session.record(numbers[0]), settings, numbers)
             slowest = max(each.response.time_constant for each in self.learnt.channels)
-            least = min(TIME_CONSTANTS * slowest + self.learnt.blind, LONGEST_STEP)
+            least = min(TIME_CONSTANTS * slowest + 2 * self.learnt.blind, LONGEST_STEP)
             if self._step_time < 0.7 * least:
                 continue
             self.judge_response()
@@ -86,41 +110,46 @@ class FastProtocol(TransferProtocol):
             if abs(seen.mismatch) < FAR_OFF:
                 break
             trim(bench, seen, steps[-1].setting)
+            least = max(least, LESSON_STEP)
         else:
             raise Stop(
                 f"the converters' response was not learnt in {LESSON_TRIES} tries; give `settle` a time"
             )
+        # A source that is slower than the converters sets the pace.
+        fewest = FEWEST_READINGS + round(self.learnt.blind / reading)
+        count = max(fewest, math.ceil(least / reading), math.ceil(settling / reading) + 1)
+        self._step_time = count * reading + 2 * _slack(reading)
         session.note("response", steps=numbers, learnt=self.learnt, step_time=self._step_time)
 
-    def lesson(self, least: float) -> list[Step]:
-        """The first step is read until it shows how long a step should be."""
+    def lesson(self, least: float) -> tuple[list[Step], float, float]:
+        """Also gives the seconds that a reading takes, and that the ac source took to settle.
+
+        The first step is read until it shows how long the steps should be.
+        """
         bench, session = self.bench, self.session
         bench.configure_meters()
         self.calm_down()
         began = session.now()
         number = bench.apply("response", "ac", LOW)
         settling, began = session.now() - began, session.now()
-        times, outputs = [began], list[tuple[float, float]]()
+        times, outputs = [began], [bench.read()]
+        bench.program(LESSON[0][0])
         while True:
-            outputs.append(bench.read())
             times.append(session.now())
-            if len(outputs) >= FEWEST_READINGS:
+            if len(outputs) >= FEWEST_TO_LEARN and times[-1] - began >= max(least, settling):
                 slowest = max(
                     rough_time_constant(np.array(times[1:]), each) for each in np.transpose(outputs)
                 )
-                if times[-1] - began >= min(max(TIME_CONSTANTS * slowest, least), LONGEST_STEP):
+                if times[-1] - began >= min(2 * TIME_CONSTANTS * slowest, LONGEST_STEP):
                     break
+            outputs.append(bench.read())
         reading = float(np.median(np.diff(times)))
-        count = max(len(outputs), math.ceil(settling / reading) + 1)
-        self._step_time, self._due = count * reading + 2 * _slack(reading), session.now()
+        self._step_time, self._due = len(outputs) * reading + 2 * _slack(reading), session.now()
         steps = [Step(number, "response", "ac", began, bench.made("ac"), outputs[-1])]
         for (state, scale), then in zip(LESSON, [*LESSON[1:], (self._polarity, 1.0)], strict=True):
             steps.append(self.step("response", state, *then, scale=scale))
-        # A source that is slower than the converters sets the pace.
-        if (longest := float(np.diff([step.time for step in steps[1:]]).max())) > self._step_time + reading:
-            self._step_time = longest
-        self._last = steps[-1]
-        return steps
+        self._last = None
+        return steps, reading, settling
 
     def judge_response(self) -> None:
         for arm, (response, n, u) in zip(self.settings.arms, self.learnt.channels, strict=True):
@@ -137,35 +166,53 @@ class FastProtocol(TransferProtocol):
                 self.session.warn(f"{found}; check the converter")
 
     def measure(self, point: Point) -> None:
-        """One frequency: dc and ac in turn, trimming as it goes, until the target or the time limit."""
-        settings, frequency = self.settings, point.frequency
+        """One frequency: dc and ac in turn, trimming as it goes, until the target or the time limit.
+
+        While the settling is not known the steps are long, and the point goes on until it is.
+        """
+        settings, frequency, pace = self.settings, point.frequency, self.pace
         target = (settings.target or 0.0) * 0.999  # the result's scale is 1 + δ
         tolerance = settings.match_within if "match_within" in settings.model_fields_set else MATCH_WITHIN
         self.bench.aim_at(point)
         self._trimmed, before, rejected, look_at = None, list[Step](), 0, FEWEST_DETERMINATIONS
+        ready, count, reached = False, 0, False  # ready for long steps
         while True:
             kept, spent = self._kept[frequency], self._spent[frequency]
-            late = spent + 2 * self._step_time > settings.time_limit
+            late = spent + 2 * pace.short > settings.time_limit
             if kept >= look_at or (late and kept >= 2):
-                so_far = self.result(point)
+                (fitted,) = self.fit({frequency}, pace.evidence)
+                pace.look(fitted)
+                so_far = fitted.difference()
                 reached = so_far.count >= FEWEST_DETERMINATIONS and so_far.u <= target
-                if reached or (late and so_far.count):
+                if (reached and not pace.watching) or (late and so_far.count):
                     break
                 needed = kept * (so_far.u / target) ** 2 if so_far.count else kept
-                self._expected = min(needed * spent / kept, settings.time_limit)
                 # A long point is not fitted again after every determination.
-                look_at = max(kept + 1, min(int(0.6 * needed), 2 * kept), int(1.03 * kept))
-            self.show(f"{point}: determination {kept + 1}")
-            pair = self.attempt(self.determination)
+                look_at = max(kept + 1, min(int(0.85 * needed), 4 * kept), int(1.03 * kept))
+                if self._long and pace.watching:
+                    look_at = max(kept + 1, int(1.15 * kept))
+                else:
+                    self._expected = min(needed * spent / kept, settings.time_limit)
+            self.prove_if_due()
+            # If time is short, the target comes before the long steps.
+            long = ready and pace.watching and (reached or self._long or settings.time_limit >= PATIENCE)
+            if long and not self._long:
+                look_at = kept + FEWEST_LONG
+            self._long, self._step_time = pace.next_step(long, (settings.time_limit - spent) / 2)
+            self.show(f"{point}: determination {kept + 1}{', watching the settling' * self._long}")
+            pair, count = self.attempt(self.determination), count + 1
             while self._abandoned:
                 self.keep(point, self._abandoned.pop(0), "a fault or a pause cut it short")
-            seen = self.compare(
-                [*before, *pair] if before and before[1].number + 1 == pair[0].number else pair
-            )
+            follows = before and before[1].number + 1 == pair[0].number
+            seen = self.compare([*before, *pair] if follows else pair)
             before, reason = pair, None
             if not abs(seen.mismatch) <= tolerance:
                 reason = f"ac was mismatched by {seen.mismatch * 1e6:.0f} {settings.unit}, and was trimmed"
             self.keep(point, pair, reason)
+            if count == 1:
+                pace.note(self.session)
+            # A mismatch would be in the tails all through a long step.
+            ready |= not reason and ((bool(follows) and abs(seen.mismatch) < MATCHED) or count >= MATCHING)
             # Past the time limit it goes on only for want of a result, so every rejection then counts.
             rejected = rejected + 1 if reason else rejected * late
             if rejected >= REJECTIONS_IN_A_ROW:
@@ -176,7 +223,9 @@ class FastProtocol(TransferProtocol):
             self.follow(seen, pair)
         self.session.note("point", frequency=frequency, reached=reached)
         self._ended.add(frequency)
-        self._expected = spent
+        self._expected = self._expected if fitted.watched else spent
+        pace.end(fitted)
+        self._long, self._step_time = False, pace.short
         self.show(f"{point}: {'done' if so_far.u <= target else 'the target was missed'}")
 
     def determination(self) -> list[Step]:
@@ -235,16 +284,14 @@ class FastProtocol(TransferProtocol):
             trace.means(channel.inputs(trace))
             for trace, channel in zip(traces, self.learnt.channels, strict=True)
         )
-        gains, sign = test - np.log([step.setting for step in steps]), SIGNS[steps[-2].state]
-        if len(steps) > 2:
-            self._reversal = sign * float(gains[2] - gains[0])
-        lean = sign * self._reversal / 2
-        mismatch = float(test[-1] - test[-2])
-        return Comparison(
-            mismatch + lean,
-            float(reference[-1] - reference[-2]) - mismatch,
-            float(gains[-1] - gains[-2]) + lean,
-        )
+        settings = np.log([step.setting for step in steps])
+        gains, sign = np.diff(test - settings)[::2], SIGNS[steps[-2].state]
+        # A reversal error, however slow, moves the two determinations opposite ways.
+        if len(gains) > 1:
+            self._lean = sign * float(gains[1] - gains[0]) / 2
+        gain = float(gains[-1]) - sign * self._lean
+        difference = np.diff(reference - test)[::2].mean()
+        return Comparison(gain + float(settings[-1] - settings[-2]), float(difference), gain)
 
     def follow(self, seen: Comparison, pair: Sequence[Step]) -> None:
         """Trim. Dc is set for its next step already, so the new levels wait until that has begun."""
@@ -266,25 +313,29 @@ class FastProtocol(TransferProtocol):
             steps=[step.number for step in steps],
             seconds=seconds,
             learnt=self.learnt,
+            watching=self._long,
             rejected=rejected,
         )
         self._kept[point.frequency] += rejected is None
         self._spent[point.frequency] += seconds
         self._first_step.setdefault(point.frequency, steps[0].number)
 
-    def result(self, point: Point) -> Difference:
+    def fit(self, frequencies: Collection[float], before: Evidence) -> list[Fitted]:
         """By the very function that will analyse the archive."""
-        record = self.record(self._first_step[point.frequency])
-        notes = record.notes("determination", self.session.index)
-        own = [note for note in notes if note.data["frequency"] == point.frequency]
-        return fast_difference(record, self.settings, own, self.learnt, Recipe())
+        notes = [note for note in self.notes("determination") if note.data["frequency"] in frequencies]
+        record = self.record(max(notes[0].data["steps"][0] - REMEMBERED, 0))
+        return fit_points(record, self.settings, notes, self.learnt, Recipe(), before)[0]
 
     def show(self, text: str, waiting: float = 0.0) -> None:
         frequency = self.bench.point.frequency
         left = [each.frequency for each in self.points if self.missing(each)]
         seconds = sum(max(self._expected - self._spent[each], 2 * self._step_time) for each in left)
-        seconds += 0 if self._learnt else (len(LESSON) + 2) * self._step_time
+        seconds += 0 if self._learnt else (len(LESSON) + 1) * LESSON_STEP
         first = self._first_step.get(frequency) if self._kept[frequency] >= 2 else None
+        if left and (self._pace is None or self._pace.watching):
+            seconds += max(
+                settling_time(self.settings.target, self.settings.time_limit) - self._spent[left[0]], 0.0
+            )
         self.session.progress(text, waiting + seconds, first)
 
 

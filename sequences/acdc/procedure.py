@@ -164,6 +164,7 @@ class AcDcTransfer(Procedure):
         except Doubt as doubt:
             self.prover.doubt(str(doubt))
             raise Stop(f"the bench failed its proof: {doubt}") from None
+        self.protocol.while_warming()
         self.protocol.attempt(back_to_the_base)
         keep_warm(ends)
 

@@ -57,6 +57,9 @@ class TransferProtocol(ABC):
     def show(self, text: str, waiting: float = 0.0) -> None:
         """Progress, with the time left and the running result of the point in hand."""
 
+    def while_warming(self) -> None:  # noqa: B027 - the fixed protocol has nothing of the kind
+        """In the last minutes of a warm-up, whatever needs the converters calm but not yet at their best."""
+
     def notes(self, kind: str) -> list[Event]:
         """Without those that a failed proof or an interruption has left in doubt."""
         proofs = Proofs(self.session.notes(PROOF), running=self.proving)

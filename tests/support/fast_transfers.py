@@ -9,7 +9,7 @@ from nullpoint.analysis.acdc.fast.response import Trace
 from support.transfers import campaign
 
 AUTO = {"settle": "auto", "target": "0.2 µV/V", "pattern": None, "repeats": None, "readings": None}
-TICK, STEP, READING, WINDOW = 0.01, 9.2, 0.88, 0.2  # seconds
+TICK, STEP, LESSON_STEP, READING, WINDOW = 0.01, 9.2, 28.5, 0.88, 0.2  # seconds
 OUTPUTS, EXPONENTS, REVERSALS = (0.09, 0.007), (1.99, 1.8), (5e-6, 1e-4)
 LAGS = ({1.4: 0.99, 25: 0.01}, {2.5: 0.98, 30: 0.02})  # each time constant's share
 LESSON_STATES, LESSON_LEVELS = np.array([0, 1, 0, 1, 0, 1, 0]), np.array([0.995, 1, 1, 0.995, 1, 1, 1])
@@ -19,13 +19,20 @@ def fast_campaign(folder, example="acdc-fast", **keys):
     return campaign(folder, example, **AUTO | keys)
 
 
-def outputs(states, levels, seed=0, lags=LAGS, difference=3e-6, gaps=(0.01, 0.01), noise=1.0, contact=0.0):
+def measured_u(result):
+    """Without the certificate."""
+    return np.hypot(result.u_a, sum(each.u for each in result.components if each.name == "Settling"))
+
+
+def outputs(
+    states, levels, seed=0, lags=LAGS, difference=3e-6, gaps=(0.01, 0.01), noise=1.0, contact=0.0, length=STEP
+):
     """Both converters' traces, by brute force on a grid of ticks. `gaps` come before ac, and before dc."""
-    random, ticks = np.random.default_rng(seed), round(STEP / TICK)
+    random, ticks = np.random.default_rng(seed), round(length / TICK)
     state, grid = np.repeat(states, ticks), np.arange(len(states) * ticks + 1) * TICK
     level = np.repeat(levels, ticks) * (1 + noise * 1e-6 / np.sqrt(TICK) * random.normal(size=len(state)))
     on = np.concatenate([np.clip(np.arange(1, ticks + 1) - gaps[abs(each)] / TICK, 0, 1) for each in states])
-    transfers, count = np.arange(len(states)) * STEP, int(STEP / READING)
+    transfers, count = np.arange(len(states)) * length, int(length / READING)
     step = np.repeat(np.arange(len(states)), count)
     times = transfers[step] + 0.06 + READING * (np.tile(np.arange(count), len(states)) + 0.5)
     traces = []
@@ -50,8 +57,8 @@ def outputs(states, levels, seed=0, lags=LAGS, difference=3e-6, gaps=(0.01, 0.01
 
 
 def learnt(**bench):
-    traces = outputs(LESSON_STATES, LESSON_LEVELS, **bench)
-    responses, blind = learn_responses(traces)
+    traces = outputs(LESSON_STATES, LESSON_LEVELS, length=LESSON_STEP, **bench)
+    responses, blind = learn_responses(traces, LESSON_STATES)
     pairs = zip(traces, responses, strict=True)
     return tuple(
         learn_exponent(each.after(blind), own, LESSON_LEVELS, LESSON_STATES) for each, own in pairs

@@ -2,81 +2,102 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky_banded, solve_banded
-from scipy.optimize import least_squares, nnls
+from scipy.optimize import minimize_scalar, nnls
 
 from ...records import Floats, Integers
 from .response import Channel, Quickened, Response, Trace
 
-_MOST_TAILS = 3
-_APART = 1.5  # the least ratio of one time constant to another
+_APART = 2.0  # the ratio of each time constant to the one before
 _SLOWEST = 6.0  # tail, in steps
-_BETTER = 0.85  # a further tail must shrink the sum of squares to this
-_GOOD_FIT = 5e-4
-_TAIL_SIZE = 0.1  # a prior, which keeps two lags that are nearly alike from cancelling
-_TAIL_DOUBT = 0.02  # the part of the tails that may be missing from the size of a step
+_DISTINCT = 5.0
+_MOST_TAILS = 9
+_TAIL_SIZE = 0.02  # a prior, which keeps lags that are nearly alike from cancelling
+_OF_THE_STATE = 200.0  # parts in 1e6: the same, for what follows the state and not the level
+_WIDE = 1e6
+_TAIL_DOUBT = 0.005  # the part of the tails that may be missing from the size of a step
+_TOO_SOON = 10.0  # parts in 1e6 that a lag quicker than the readings may leave in the first of them
+_FEWEST = 5  # readings left in a step
+
+
+class _Found(NamedTuple):
+    response: Response
+    left: Floats  # the residuals, in parts in 1e6
+    cost: float
+    first: float  # how far the first interval of a step lies from the rest, less its own doubt
+    spare: float  # the part of the noise that is left in the residuals
 
 
 class _Search:
     """For the response that makes the power constant within each step. The steps' sizes need not be known.
 
-    It runs over logarithms: of the main time constant, and of each tail's ratio to it.
+    The tails are a bank of lags, so only the main time constant is searched for. A source's load step or a
+    slow reversal error is alike in all steps of a state, and is fitted apart so that it passes for no tail.
     """
 
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, trace: Trace, states: Integers) -> None:
         self._trace, self._scale = trace, float(np.abs(trace.value).max()) * 1e-6
         self.spacing = float(np.median(np.diff(trace.time)))
         self.length = float(trace.time[-1] - trace.time[0]) / len(trace.transfers)
-        self._age = trace.middle - trace.time[0]
-        self._plain = np.column_stack([np.eye(len(trace.transfers))[trace.owner], self._age / self.length])
-        self._factor = np.array([np.ones(len(self._age)), np.zeros(len(self._age))])
+        age, since = (trace.middle - trace.time[0]) / self.length, trace.middle - trace.transfers[trace.owner]
+        ac, first = (states == 0)[trace.owner], np.diff(trace.owner, prepend=-1) > 0
+        times = np.geomspace(max(2.0, 2 * self.spacing), self.length, 5)
+        columns = [each * np.exp(-since / seconds) * _OF_THE_STATE for each in (ac, ~ac) for seconds in times]
+        columns += [(trace.owner == 0) * np.exp(-since / seconds) * _OF_THE_STATE for seconds in times[-3:]]
+        # The drift, and what earlier steps have left in the tails.
+        free = [*np.eye(len(trace.transfers))[:, trace.owner], age, age**2, age**3]
+        free += [np.exp(-age / each) for each in (0.5, 1.5)]
+        jumps = np.diff(trace.value[np.append(trace.first[1:], 0) - 1], prepend=math.nan) / self._scale / 1e4
+        free += [first * (trace.owner == 0), first * np.nan_to_num(jumps)[trace.owner], first * ac, first]
+        self._plain = np.column_stack([*columns, *(each * _WIDE for each in free)])
+        self._factor = np.array([np.ones(len(age)), np.zeros(len(age))])
 
-    def solve(self, logs: Floats) -> tuple[Response, Floats, Floats]:
-        """Also gives the residuals in parts in 1e6: as they are, and whitened."""
-        main, *tails = np.exp(np.append(logs[0], logs[0] + logs[1:])).tolist()
-        quick = Quickened(self._trace, main)
+    def solve(self, main: float, ratios: Floats) -> _Found:
+        quick, tails = Quickened(self._trace, main), (main * ratios).tolist()
         # The power is fitted to the lags that follow it, since those are nearly free of its noise.
         columns = [quick.power - quick.ahead_of(seconds) for seconds in tails] + [quick.power]
         *lags, power = [(each - quick.power.mean()) / self._scale for each in columns]
-        design = np.column_stack([*lags, self._plain, *(np.exp(-self._age / seconds) for seconds in tails)])
-        white = solve_banded((1, 0), self._factor, np.column_stack([design, power]), check_finite=False)
-        white = np.vstack([white, np.eye(len(tails), len(white.T)) / _TAIL_SIZE])
-        terms = np.linalg.lstsq(white[:, :-1], white[:, -1], rcond=None)[0]
-        sizes = terms[: len(tails)] / (1 - terms[: len(tails)].sum())
-        response = Response(main, tuple(zip(sizes.tolist(), tails, strict=True)))
-        return response, power - design @ terms, white[:, -1] - white[:, :-1] @ terms
-
-    def refine(self, starts: Sequence[Floats]) -> tuple[Floats, float]:
-        def misses(logs: Floats) -> Floats:
-            return self.solve(logs)[2]
-
-        start = min(starts, key=lambda logs: float(np.sum(misses(logs) ** 2)))
-        tails = len(start) - 1
-        lower = np.log([self.spacing / 10] + [_APART] * tails)
-        upper = np.log([2 * self.length] + [self._widest(start)] * tails)
-        found = least_squares(
-            misses, np.clip(start, lower, upper), bounds=(lower, upper), ftol=2e-3, xtol=1e-7, max_nfev=15
+        # A tail that is near the main lag differs little from a change of it, which is the likelier.
+        likely = _TAIL_SIZE * np.minimum((ratios / _DISTINCT) ** 3, 1.0)
+        design = np.column_stack(
+            [*(each * size for each, size in zip(lags, likely, strict=True)), self._plain]
         )
-        return found.x, found.cost
+        white = solve_banded((1, 0), self._factor, np.column_stack([design, power]), check_finite=False)
+        whole = np.linalg.qr(np.vstack([white, np.eye(len(design.T), len(white.T))]), mode="r")
+        inverse = np.linalg.inv(whole[:-1, :-1])
+        terms = inverse @ whole[:-1, -1]
+        shares = terms[: len(tails)] * likely
+        response = Response(main, tuple(zip((shares / (1 - shares.sum())).tolist(), tails, strict=True)))
+        first = (abs(terms[-1] + terms[-2] / 2) - 3 * np.linalg.norm(inverse[-1] + inverse[-2] / 2)) * _WIDE
+        fitted = len(terms) - float(np.sum(inverse**2))
+        spare = max(1 - fitted / len(power), 0.2)
+        return _Found(response, power - design @ terms, float(whole[-1, -1] ** 2), float(first), spare)
 
-    def _widest(self, logs: Floats) -> float:
-        """The steps cannot tell a slower tail from a smaller one that is as slow as this."""
-        return max(_SLOWEST * self.length / math.exp(logs[0]), 4.0)
+    def ratios(self, main: float) -> Floats:
+        count = math.log(_SLOWEST * self.length / main, _APART)
+        return np.geomspace(_APART, _APART ** max(count, 2), min(max(round(count), 2), _MOST_TAILS))
 
-    def with_a_tail_more(self, logs: Floats) -> tuple[Floats, float]:
-        ratios = np.geomspace(1.2 * _APART, 0.8 * self._widest(logs), 5)
-        return self.refine([np.append(logs, math.log(ratio)) for ratio in ratios])
+    def refine(self, main: float, reach: float) -> _Found:
+        """Within a factor of `reach`."""
+        ratios, span = self.ratios(main), math.log(reach)
+        found = minimize_scalar(
+            lambda log: self.solve(main * math.exp(log), ratios).cost,
+            bounds=(-span, span),
+            options={"xatol": 1e-5 * reach},
+        )
+        return self.solve(main * math.exp(found.x), ratios)
 
-    def weigh(self, logs: Floats) -> None:
-        """From now on, allow for the noise that this fit leaves: of source, meter and timing."""
-        response, left, _ = self.solve(logs)
+    def weigh(self, found: _Found) -> Floats:
+        """From now on, allow for the noise that this fit leaves: of source, meter and timing. Gives it."""
         trace, kept = self._trace, np.flatnonzero(self._trace.within)
-        lead = -1 / np.expm1(-np.diff(trace.time)[kept] / response.time_constant)
+        main, left = found.response.time_constant, found.left / math.sqrt(found.spare)
+        lead = -1 / np.expm1(-np.diff(trace.time)[kept] / main)
         neighbours = np.append(np.diff(kept) == 1, False)
         bands = [np.array([np.ones(len(kept)), np.zeros(len(kept))])]
-        for each in (np.ones(len(trace.time)), (trace.slope(response.time_constant) * 1e3) ** 2):
+        for each in (np.ones(len(trace.time)), (trace.slope(main) * 1e3) ** 2):
             own = each[kept] * (1 - lead) ** 2 + each[kept + 1] * lead**2
             bands.append(np.array([own, each[kept + 1] * lead * (1 - np.roll(lead, -1)) * neighbours]))
         products = np.concatenate([left**2, left * np.roll(left, -1) * neighbours])
@@ -86,52 +107,48 @@ class _Search:
             band = np.tensordot(nnls(design * weights[:, None], products * weights)[0], np.array(bands), 1)
             band[0] += 0.05 * np.median(band[0]) + 1e-6  # no source is quite without noise
         self._factor = np.asarray(cholesky_banded(band, lower=True))
+        return band[0]
 
 
-def learn_response(trace: Trace) -> Response:
-    search = _Search(trace)
-    logs, _ = search.refine([np.log([each]) for each in np.geomspace(search.spacing / 8, search.length, 8)])
-    rough, _ = search.with_a_tail_more(logs)
-    search.weigh(rough)
-    logs, cost = search.refine([logs])
-    while len(logs) <= _MOST_TAILS:
-        longer, less = search.with_a_tail_more(logs)
-        if less > _BETTER * cost or (np.diff(np.sort(longer[1:])) < math.log(_APART)).any():
-            break
-        logs, cost = longer, less
-    response, left, _ = search.solve(logs)
-    # What is left soon after the steps, beyond the noise that is there all the time.
-    squares = (left * 1e-6) ** 2
+def _learn_response(trace: Trace, states: Integers, guess: float | None) -> tuple[Response, bool]:
+    """Also gives whether the first reading of a step comes too soon for these lags to describe it."""
+    search = _Search(trace, states)
+    if guess is None:
+        tries = np.geomspace(search.spacing / 8, search.length / 2, 14).tolist()
+        guess = min(tries, key=lambda main: search.solve(main, np.empty(0)).cost)
+    found = search.refine(guess, 1.5)
+    noise = search.weigh(found)
+    response, left, _, first, _ = search.refine(found.response.time_constant, 1.1)
+    # What is left soon after the steps, beyond the noise, and what that noise could hide.
     reach = min(max(2 * response.time_constant, 4 * search.spacing), search.length / 3)
     soon = trace.middle - trace.middle[np.searchsorted(trace.owner, trace.owner)] < reach
-    noise = float(squares[~soon].mean())
-    missed = math.sqrt(max(float(squares[soon].mean()) - 2 * noise, 0.0) + noise / int(soon.sum()))
-    steps = np.diff(trace.means(response.power(trace))) / np.abs(trace.value).max()
-    return response._replace(misfit=missed / max(math.sqrt(float(steps @ steps) / len(steps)), 1e-12))
+    missed = max(float(np.mean((left**2 - 2 * noise)[soon])), 0.0) + float(noise[soon].mean() / soon.sum())
+    steps = np.diff(trace.means(response.power(trace))) / np.abs(trace.value).max() * 1e6
+    misfit = math.sqrt(missed / max(float(steps @ steps) / len(steps), 1e-12))
+    return response._replace(misfit=misfit), first > _TOO_SOON
 
 
-def learn_responses(traces: Sequence[Trace]) -> tuple[list[Response], float]:
+def learn_responses(traces: Sequence[Trace], states: Integers) -> tuple[list[Response], float]:
     """Also gives the time to leave unused after a transfer, where the lags cannot describe the outputs."""
     spacing = float(np.median(np.diff(traces[0].time)))
     first = max(float(np.max(trace.time[trace.first] - trace.transfers)) for trace in traces)
     fewest = min(int(np.bincount(trace.step).min()) for trace in traces)
-    best, blind = [learn_response(trace) for trace in traces], 0.0
-    for readings in (1, 2, 4, 8, 16):
-        worst = max(response.misfit for response in best)
-        if worst < _GOOD_FIT or fewest - readings < max(4, readings):
+    found, blind = [_learn_response(trace, states, None) for trace in traces], 0.0
+    for readings in (1, 2, 3, 4, 6, 8, 12, 16):
+        if not any(too_soon for _, too_soon in found) or fewest - readings < max(_FEWEST, readings):
             break
-        seconds = first + (readings - 0.5) * spacing
-        later = [learn_response(trace.after(seconds)) for trace in traces]
-        if max(response.misfit for response in later) < worst / 3:
-            best, blind = later, seconds
-    return best, blind
+        blind = first + (readings - 0.5) * spacing
+        found = [
+            _learn_response(trace.after(blind), states, response.time_constant)
+            for trace, (response, _) in zip(traces, found, strict=True)
+        ]
+    return [response for response, _ in found], blind
 
 
 def learn_exponent(trace: Trace, response: Response, settings: Floats, states: Integers) -> Channel:
     """From dc steps at two settings, among ac steps at one. The first step is left out.
 
-    The steps are as long as those that measure, so whatever the response gets wrong about the size of such
-    a step is in this exponent too, and divides out.
+    A tail that is too slow for these steps to show is missing from this exponent, and so divides out.
     """
     logs = np.log(np.abs(response.power(trace)))
     means, dc = trace.means(logs), states != 0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from ...records import Floats, Integers
 
@@ -66,10 +67,6 @@ class Response(NamedTuple):
     tails: tuple[tuple[float, float], ...] = ()  # each one's size, and its time constant
     misfit: float = 0.0  # the part of a step that it leaves unexplained, soon after the step
 
-    @property
-    def slowest(self) -> float:
-        return max([self.time_constant, *(seconds for size, seconds in self.tails if abs(size) > 1e-4)])
-
     def power(self, trace: Trace) -> Floats:
         """For each interval within a step, the output at which the converter would settle."""
         quick = Quickened(trace, self.time_constant)
@@ -106,13 +103,17 @@ class Quickened:
         self._withheld = dip * time_constant * np.exp(np.minimum(after / time_constant, _SEEN))
         self._usual = float(self._withheld.mean()) if len(across) else 0.0
 
+    @property
+    def withheld(self) -> Floats:
+        """At each transfer but the first, in volt seconds of output."""
+        return self._withheld
+
     def memory_of_dips(self, seconds: float) -> Floats:
         """What a lag of `seconds` keeps of the differences between the transfers' gaps."""
         trace = self._trace
-        held = [0.0]
-        for withheld, length in zip(self._withheld.tolist(), np.diff(trace.transfers).tolist(), strict=True):
-            held.append(held[-1] * math.exp(-length / seconds) + (withheld - self._usual) / seconds)
-        return np.array(held)[trace.owner] * np.exp((trace.transfers[trace.owner] - trace.middle) / seconds)
+        kept = np.exp(-np.diff(trace.transfers, prepend=trace.transfers[0]) / seconds)
+        held = accumulated(kept, np.append(0.0, (self._withheld - self._usual) / seconds))
+        return held[trace.owner] * np.exp((trace.transfers[trace.owner] - trace.middle) / seconds)
 
     def ahead_of(self, seconds: float) -> Floats:
         """How far the power is ahead of a lag of `seconds` that follows it."""
@@ -128,8 +129,12 @@ class Quickened:
             period = (trace.transfers[-1] - trace.transfers[0]) / len(across)
             age = trace.time[0] - trace.transfers[0]
             state -= self._usual / seconds * math.exp(-age / seconds) / math.expm1(-period / seconds)
-        states = [state]
-        for kept, added in zip(decay.tolist(), inflow.tolist(), strict=True):
-            states.append(state := state * kept + added)
-        lag = np.array(states)
+        lag = accumulated(np.append(0.0, decay), np.append(state, inflow))
         return self.power - ((lag[1:] + lag[:-1]) / 2)[trace.within]
+
+
+def accumulated(kept: Floats, added: Floats) -> Floats:
+    """y[i] = kept[i]·y[i − 1] + added[i], from nothing. `added` may have several columns."""
+    band = np.ones((2, len(kept)))
+    band[1, :-1] = -kept[1:]
+    return np.asarray(lapack.dtbtrs(band, added, "L")[0])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.fast_transfers import fast_campaign
+from support.fast_transfers import fast_campaign, measured_u
 from support.transfers import EXAMPLES, Run, campaign, quiet
 
 from nullpoint.acq.planning.plan import load_plan
@@ -27,7 +27,7 @@ def example(tmp_path_factory):
 
 
 def within(run, times=3.0):
-    return bool((np.abs(run.errors()) < [times * each.u_a + 0.01 for each in run.results]).all())
+    return bool((np.abs(run.errors()) < [times * measured_u(each) + 0.01 for each in run.results]).all())
 
 
 def rejections(run):
@@ -36,7 +36,8 @@ def rejections(run):
 
 def test_the_example_meets_its_target_and_the_truth(example):
     assert len(example.results) == 7
-    assert all(0.1 < result.u_a <= 0.2 for result in example.results)
+    assert all(0.1 < result.u_a <= 0.2 for result in example.results[:-1])
+    assert example.results[-1].u_a <= 0.2  # the highest frequency has the long steps besides
     assert within(example)
     assert not example.evaluation.warnings
     assert example.results[0].extras["reversal_error"] == pytest.approx(100, abs=3)
@@ -78,7 +79,9 @@ def test_a_recipe_excludes_determinations(example):
     assert found.results[0].count == first.count - 1
     assert found.results[0].determinations[1].rejected == "a door slammed"
     assert 0 < abs(found.results[0].value - first.value) < 3 * found.results[0].u_a
-    assert found.results[1].value == example.results[1].value
+    # The other points feel it only through the settling, which they share.
+    assert found.results[1].u_a == pytest.approx(example.results[1].u_a, rel=0.01)
+    assert found.results[1].value == pytest.approx(example.results[1].value, abs=0.05)
     all_but_two = {each.number: "no" for each in first.determinations[2:]}
     assert evaluate(example.record, Recipe(excluded=all_but_two)).results[0].u_a > 1.3 * first.u_a
     one_polarity = {each.number: "no" for each in first.determinations[::2]}
@@ -100,7 +103,7 @@ def test_a_recipe_that_leaves_no_readings_is_refused(example):
 
 def test_a_spike_is_rejected_with_its_reason(example):
     record, first = example.record, example.results[0]
-    step = record.notes("determination")[2].data["steps"][0]
+    step = record.notes("determination")[first.determinations[2].number - 1].data["steps"][0]
     value = record.readings.value.copy()
     value[np.flatnonzero(record.rows_of("meter_test") & (record.readings.step == step))[5]] += 1e-6
     result = evaluate(replace(record, readings=replace(record.readings, value=value))).results[0]
@@ -180,15 +183,19 @@ def test_a_heater_that_opens_gives_no_wrong_number(tmp_path):
 
 
 def test_a_resume_goes_on_where_the_run_stopped(tmp_path, cli):
-    path = fast_campaign(tmp_path, frequencies=["1 kHz", "20 kHz", "100 kHz"])
-    dead = {"faults": [{"kind": "dead", "instrument": "meter_test", "after": "850 s", "lasts": "20 min"}]}
+    path = fast_campaign(tmp_path, frequencies=["1 kHz", "20 kHz", "100 kHz"], top={"retries": 3})
+    whole = Run(path, quiet())
+    after = whole.record.notes("determination")[whole.results[1].determinations[1].number - 1].elapsed
+    dead = {
+        "faults": [{"kind": "dead", "instrument": "meter_test", "after": f"{after} s", "lasts": "20 min"}]
+    }
     run = Run(path, quiet(dead), tmp_path / "run.h5", fails=True)
-    assert run.results[0].count == 4
+    assert [(each.frequency, each.count) for each in run.results] == [(1e3, 4), (1e5, 7)]
     assert cli("resume", tmp_path / "run.h5", "--yes").code == 0
     record = load_record(tmp_path / "run.h5")
     results = evaluate(record).results
-    assert results[0].value == run.results[0].value
-    assert [each.count for each in results] == [4, 4, 4]
+    assert results[0].value == pytest.approx(run.results[0].value, abs=0.005)
+    assert [each.count for each in results] == [4, 4, 7]  # the long steps are not made again
     assert results[1].span[1] - results[1].span[0] < 600  # what came before the interruption had no proof
     assert [each.value for each in results] == pytest.approx([run.truth(each) for each in results], abs=0.05)
     assert len(record.notes("response")) == 1

@@ -27,12 +27,13 @@ def test_the_response_and_exponents_are_learnt(lesson):
     channels, blind = lesson
     assert blind == 0
     assert [each.response.time_constant for each in channels] == pytest.approx([1.4, 2.5], rel=2e-3)
-    for channel, n, slope in zip(channels, EXPONENTS, (0.01 / 25, 0.02 / 30), strict=True):
-        assert abs(channel.exponent - n) < 0.02  # short steps do not show all of a tail
-        # Of a tail they show the size over the time constant.
-        assert sum(size / seconds for size, seconds in channel.response.tails) == pytest.approx(
-            slope, rel=0.2
-        )
+
+    def moved(tails):
+        return sum(size * (np.exp(-12 / seconds) - np.exp(-28 / seconds)) for size, seconds in tails)
+
+    for channel, n, tail in zip(channels, EXPONENTS, ((0.01, 25), (0.02, 30)), strict=True):
+        assert abs(channel.exponent - n) < 0.01  # the steps do not show all of a tail
+        assert moved(channel.response.tails) == pytest.approx(moved([tail]), rel=0.1)
 
 
 def test_one_step_shows_its_time_constant():

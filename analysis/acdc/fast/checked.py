@@ -1,0 +1,119 @@
+"""One point's fit, as a function of the transients that it shares with the other points."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ...records import Floats
+from .fit import Estimate, Fit, KnownNoise, upper_triangle
+from .rows import MICRO, Intervals, Rows
+from .transients import COUNT, STATE_SIZES, History, dip_terms, transient_terms
+
+_ANY_SIZE = 30.0  # µV/V; while the noise is learnt, a transient of the state may be this large
+_QUIETEST = 1e-5  # (µV/V)²; less would leave too few digits for the sums over several points
+_TAKEN_AS_KNOWN = 1e3
+_MOST_DOF = 30.0  # that one point's noise is worth at another frequency
+_ALIKE, _OTHER_DIPS = (
+    0.05,
+    100.0,
+)  # readings that differ by more have so many times the usual doubt in the dips
+_ROOM = 110.0  # s; the drift may turn this often, if the steps are well shorter
+_MOST_TURNS = 60
+_DRIFT = 1000.0  # µV/V; so wide that it only keeps the fit well posed
+_BEFORE = 2.5 ** np.arange(1, 6)  # s; the time constants with which a proof or a trim before a run fades
+
+
+class Evidence(NamedTuple):
+    """What some points have shown of the transients θ, and of the noise."""
+
+    rows: Floats  # [R | z], where R·θ − z is noise of unit variance
+    noise: KnownNoise | None = None
+    spacing: float = 0.0  # of the readings that this noise was learnt from
+
+    @classmethod
+    def none(cls) -> "Evidence":
+        return cls(np.zeros((COUNT, COUNT + 1)))
+
+    @classmethod
+    def from_note(cls, data: Mapping[str, Any]) -> "Evidence":
+        """For the running result, from a part of a run: transients that are taken as known, and the noise."""
+        rows = np.column_stack([np.eye(COUNT), data["transients"]]) * _TAKEN_AS_KNOWN
+        return cls(rows, KnownNoise(*data["noise"]), data["spacing"])
+
+    def plus(self, other: "Evidence") -> "Evidence":
+        rows = upper_triangle(np.vstack([self.rows, other.rows]))[:-1]
+        return (self if self.noise else other)._replace(rows=rows)
+
+
+class Checked(NamedTuple):
+    estimate: Estimate  # for the transients `assumed`
+    assumed: Floats
+    leak: Floats  # what a unit of each transient adds to the value, as a plain ratio
+    evidence: Evidence  # of this point alone
+
+
+def fit_checked(
+    runs: Sequence[Intervals], histories: Sequence[History], before: Evidence, drift_order: int | None
+) -> Checked:
+    """The noise is learnt with the transients as free as the points `before` have left them."""
+    # Ripple may call for longer readings, which have another noise and see the dips otherwise.
+    spacing = float(np.median(np.diff(runs[0].trace.time)))
+    alike = not before.spacing or abs(spacing / before.spacing - 1) < _ALIKE
+    parts, free = _rows(runs, drift_order, own_dips=not alike)
+    terms = [np.diff(transient_terms(*each), axis=0) for each in zip(runs, histories, strict=True)]
+    widths = np.append(np.maximum(_ANY_SIZE / STATE_SIZES, 1), np.ones(COUNT - len(STATE_SIZES)))
+    known = upper_triangle(np.vstack([before.rows, np.eye(COUNT, COUNT + 1) / widths[:, None]]))[:-1]
+    spread = np.asarray(solve_triangular(known[:, :-1], np.eye(COUNT)))
+    centre = spread @ known[:, -1]
+    loose = [
+        part._replace(changes=part.changes - each @ centre, shared=np.hstack([each @ spread, part.shared]))
+        for part, each in zip(parts, terms, strict=True)
+    ]
+    wide, noise = Fit(loose, free, _QUIETEST), before.noise if alike else None
+    variances, solution, information = wide.learn_noise(noise and np.array(noise.variances), noise)
+
+    def given(transients: Floats) -> Fit:
+        less = [
+            part._replace(changes=part.changes - each @ transients)
+            for part, each in zip(parts, terms, strict=True)
+        ]
+        return Fit(less, free, _QUIETEST)
+
+    fit = given(assumed := centre + spread @ solution.sizes[:COUNT])
+    if len(variances) < 4 and fit.transfers_scatter(first := fit.solve(variances)):
+        variances, solution, information = wide.learn_noise(np.append(variances, first.u**2), noise)
+        fit = given(assumed := centre + spread @ solution.sizes[:COUNT])
+    rows = Fit(parts, free).evidence(variances, np.vstack(terms))
+    dofs = np.minimum(2 * variances**2 / np.diag(np.linalg.inv(information)), _MOST_DOF)
+    return Checked(
+        fit.summary(variances, fit.solve(variances), information),
+        assumed,
+        rows[0, 1:-1] / rows[0, 0] / MICRO,
+        Evidence(
+            rows[1:, 1:], KnownNoise(variances.tolist(), np.where(dofs > 2, dofs, 0.0).tolist()), spacing
+        ),
+    )
+
+
+def _rows(runs: Sequence[Intervals], drift_order: int | None, own_dips: bool) -> tuple[list[Rows], int]:
+    """Also gives how many terms are free. By default the drift is any curve that is slow beside the steps."""
+    spans = [float(np.ptp(run.trace.middle)) for run in runs]
+    longest = max(float(run.lengths.max()) for run in runs)
+    turns = min(int(sum(spans) / max(_ROOM, 2.5 * longest)), _MOST_TURNS)
+    parts: list[Rows] = []
+    for run, before in zip(runs, np.cumsum([0.0, *spans]), strict=False):
+        if drift_order is None:
+            part = (run.trace.middle - run.trace.middle[0] + before) / sum(spans)
+            drift = [np.cos(math.pi * (n + 1) * part) * _DRIFT for n in range(turns)] + [
+                part**2 * _DRIFT,
+                part,
+            ]
+        else:
+            began, ended = runs[0].trace.time[0], runs[-1].trace.time[-1]
+            drift = [((run.trace.middle - began) / (ended - began)) ** (n + 1) for n in range(drift_order)]
+        dips = dip_terms(run, _OTHER_DIPS) if own_dips else []
+        parts.append(run.rows(dips + drift, _BEFORE))
+    return parts, 2 + (1 if drift_order is None else drift_order)

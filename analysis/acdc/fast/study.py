@@ -1,0 +1,130 @@
+"""What the points of a measure say together of its settling, and each one's settled value."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+
+from ....config.acdc.measure import AcDcMeasure
+from ....config.quantities import format_quantity
+from ..points import Difference
+from .checked import Evidence
+from .point import Fitted
+from .rows import MICRO
+from .settling import Settling, settling_of
+from .transients import TIMES, left_after
+
+_HEATING = 3.0, 12.0  # the heating by ac to be ruled out: in µV/V, or in targets if that is more
+_ALARM, _RULED_OUT = (
+    math.log(30),
+    -math.log(8),
+)  # odds; as the readings come, chance all but never reaches the first
+_OF_THE_DIFFERENCE = 1.5e-3
+_SUSPECT = math.log(8)  # where the long steps had to end between the two
+_NOT_THERMOELECTRIC = 0.03  # the probability from which pickup must be named
+_HISTORY = (
+    0.1  # of what has not settled when a step ends: the next step may inherit it otherwise than modelled
+)
+_OTHER_FREQUENCY = (
+    0.6  # of what ac does at the frequency that was watched: at another it is anything up to that
+)
+
+
+def evidence_of(points: Sequence[Fitted]) -> Evidence:
+    return reduce(Evidence.plus, [each.checked.evidence for each in points if each.checked], Evidence.none())
+
+
+class Study:
+    """`evidence` is that of all the points, and `watched` are those with long steps."""
+
+    def __init__(self, measure: AcDcMeasure, evidence: Evidence, watched: Sequence[Fitted]) -> None:
+        self._measure, self.watched = measure, watched
+        self.target = (measure.target or 0.0) * MICRO
+        # Where the difference is large, the doubt in the converters' tails hides more than the noise does.
+        largest = max((abs(each.estimate.value) for each in watched if each.estimate), default=0.0)
+        self.resolution = max(self.target, _OF_THE_DIFFERENCE * largest * MICRO)
+        self.heating = max(_HEATING[0], _HEATING[1] * self.resolution)
+        self.settling = settling_of(evidence, self.heating)
+        # Heating and pickup grow with frequency, so the lower frequencies would dilute them.
+        self._in_long_steps = settling_of(evidence_of(watched), self.heating, slow_seen=True)
+        # δ is still moving at the end of the long steps.
+        self.is_slow = max(self.settling.odds_of_slow, self._in_long_steps.odds_of_slow) > _ALARM
+        if self.is_slow:
+            self.settling = settling_of(evidence, self.heating, slow_seen=True)
+
+    @property
+    def step_time(self) -> float:
+        return max((each.step_time for each in self.watched), default=0.0)
+
+    @property
+    def odds_of_heating(self) -> float:
+        return self._in_long_steps.odds_of_heating
+
+    @property
+    def heating_is_ruled_out(self) -> bool:
+        return self.odds_of_heating < _RULED_OUT
+
+    @property
+    def may_be_pickup(self) -> bool:
+        return any(
+            each.odds_of_quick > _ALARM
+            and each.follows_ac > _NOT_THERMOELECTRIC
+            and self._moves(each) > self.target
+            for each in (self.settling, self._in_long_steps)
+        )
+
+    @staticmethod
+    def _moves(settling: Settling) -> float:
+        """The size of the transients that outlast the dip."""
+        return abs(settling.of(left_after(0.0) * np.tile(TIMES > 2, 3))[0])
+
+    @cached_property
+    def _reversal(self) -> tuple[float, float]:
+        return self.watched[0].late_reversal() if self.watched else (math.nan, math.nan)
+
+    def difference(self, point: Fitted) -> Difference:
+        if point.checked is None:
+            return point.difference()
+        _, assumed, leak, _ = point.checked
+        leaked, u = self.settling.of(leak)
+        u = math.hypot(u, _HISTORY * self.settling.left(point.step_time)[0] / MICRO)
+        if self.is_slow and self.watched:
+            # Whatever was seen at one frequency alone is neither surely there nor surely absent at the rest.
+            beyond = self._in_long_steps.left(self.step_time / 2)
+            u = math.hypot(u, _OTHER_FREQUENCY * math.hypot(*beyond) / MICRO)
+        return point.difference(float(leak @ assumed) - leaked, u, self._reversal)
+
+    def warnings(self, points: Sequence[Difference], running: bool) -> Iterator[str]:
+        name, unit = self._measure.test.name, self._measure.unit
+        at = f"{name} at {format_quantity(self.watched[0].frequency, 'Hz')}" if self.watched else name
+        worst = max((each.u_settling for each in points), default=0.0) * MICRO
+        if self.is_slow:
+            settling, late = self._in_long_steps, self.step_time
+            moved = abs(settling.left(late / 2)[0] - settling.left(late)[0])
+            yield (
+                f"{at}: δ has not settled {late:.0f} s after a transfer; it moves by {moved:.2g} {unit} in "
+                "the second half of that time. The likely cause is heating by ac, as in a range resistor, or "
+                "a slow pickup in a voltmeter. The settled value is extrapolated, and may be outside U at "
+                'any frequency; measure it with a fixed wait of several minutes, like settle = "10 min"'
+            )
+        elif self.may_be_pickup:
+            yield (
+                f"{at}: δ moves by about {self._moves(self._in_long_steps):.2g} {unit} after a transfer, and "
+                "the results are its settled values. That is right if the cause is thermoelectric, or "
+                "heating by ac. If it is pickup of ac in a voltmeter, they are wrong by up to that much, "
+                "which U does not include; change the screening of the output leads, and see whether δ "
+                "changes"
+            )
+        elif not running and self.odds_of_heating > _SUSPECT:
+            yield (
+                f"{at}: δ may still be moving {self.step_time:.0f} s after a transfer, as from heating by ac "
+                "or a slow pickup, but the bench is too noisy to be sure. The results could then be off by "
+                f"{self.heating:.2g} {unit}, which U does not include; raise `time_limit`, or measure again"
+            )
+        elif not running and worst and (worst > 2 * self.resolution or not self.watched):
+            yield (
+                f"{name}: the settling was not watched for long enough, so it adds up to {worst:.2g} {unit} "
+                "to u, and heating by ac or pickup may have been missed; let the run finish, or raise "
+                "`time_limit`"
+            )

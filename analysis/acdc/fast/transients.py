@@ -1,0 +1,128 @@
+"""The terms by which a reading may differ from the settled value. All the points of a measure share them.
+
+No one form is assumed. Each cause has a bank of exponentials an octave apart, whose sums follow any smooth
+decay, and each exponential remembers the steps that really went before it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...records import Floats, Integers
+from .response import Quickened, accumulated
+from .rows import MICRO, Intervals
+
+TIMES = 2.0 ** np.arange(-1, 8)  # s
+# The first terms follow the state: what ac has yet to build up, what it leaves on dc, and what a polarity
+# has yet to build up. These are their sizes in µV/V on a bench that shows nothing of the kind.
+STATE_SIZES = np.tile(np.interp(TIMES, [0.5, 1, 2, 4], [5, 0.5, 0.05, 0.015]), 3)
+_REVERSAL = 300.0  # µV/V; so wide that it only keeps the fit well posed
+_DELAY = 0.3  # s between the two channels, from beads and apertures
+# The part of a step that the learning may have missed or misplaced, by time constant.
+_TAILS = {3.0: 1e-3, 7.0: 1e-3, 15.0: 1e-3, 30.0: 1.5e-3, 60.0: 2.5e-3, 120.0: 4e-3}
+_DIPS = {0.25: 1.0, 0.5: 0.1, 1: 1e-2, 2: 3e-3, 4: 1e-3, 8: 1e-3, 16: 1e-3, 32: 1.5e-3, 64: 4e-3}
+_USUAL_MISFIT = 1e-3  # beyond it, those doubts grow in proportion
+_DIP_SIZE = 0.25  # a delay makes a dip look larger or smaller than it was, by about this part
+_LOAD_TIMES, _LOAD = TIMES[2:7], 30.0  # a source's load step, in units of the scatter of its readings
+REMEMBERED = 24  # steps before a run
+COUNT = len(STATE_SIZES) + 2 * len(TIMES) + len(_DIPS) + 2 * len(_TAILS) + 6
+
+
+class History(NamedTuple):
+    """The steps up to a run's last one, as they were applied."""
+
+    began: Floats
+    states: Integers  # 0 for ac, and the polarity for dc
+
+
+def transient_terms(seen: Intervals, history: History) -> Floats:
+    """A column for each term, scaled to its likely size, and a row for each interval."""
+    doubt = max(1.0, *(channel.response.misfit / _USUAL_MISFIT for _, channel in seen.pairs))
+    return np.column_stack(
+        [
+            _of_the_state(seen, history),
+            *dip_terms(seen, doubt),
+            *seen.time_constant_doubts(),
+            *_of_the_input(seen, doubt),
+        ]
+    )
+
+
+def left_after(seconds: float) -> Floats:
+    """For the state's terms: how far δ still is from its settled value, so long into a long step."""
+    return np.concatenate([np.exp(-seconds / TIMES) * sign for sign in (1, -1, -1)]) * STATE_SIZES
+
+
+def reversal_left_after(seconds: float) -> Floats:
+    """Likewise for the reversal error, with the terms that come before its own."""
+    return np.append(np.zeros(len(STATE_SIZES) + len(TIMES)), np.exp(-seconds / TIMES) * _REVERSAL)
+
+
+def _of_the_state(seen: Intervals, history: History) -> Floats:
+    count, owner = len(seen.run.states), seen.trace.owner
+    began, states = (each[-count - REMEMBERED :] for each in history)
+    goals = np.column_stack([states == 0, states])[..., None] * np.ones(len(TIMES))
+    lags = [goals.mean(axis=0)]  # of ac, and of the polarity, as each step begins
+    for goal, kept in zip(goals, np.exp(-np.diff(began)[:, None] / TIMES), strict=False):
+        lags.append(goal + (lags[-1] - goal) * kept)
+    left = (np.array(lags) - goals)[-count:][owner] * np.exp(-seen.since[:, None] / TIMES)[:, None]
+    of_ac, of_polarity, sign = left[:, 0], left[:, 1], seen.states[:, None]
+    on_ac, on_dc = sign == 0, sign != 0
+    state = np.hstack([-of_ac * on_ac, of_ac * on_dc, -of_polarity * sign]) * STATE_SIZES
+    return np.hstack([state, of_polarity * on_ac * _REVERSAL, of_polarity * on_dc * _REVERSAL])
+
+
+def dip_terms(seen: Intervals, doubt: float) -> list[Floats]:
+    """Each transfer withholds some energy, which its dip measures, and which every lag remembers."""
+    trace, channel = max(seen.pairs, key=lambda pair: pair[1].response.time_constant)
+    withheld = Quickened(trace, channel.response.time_constant).withheld
+    withheld = np.append(withheld[min(1, len(withheld) - 1)], withheld)  # the first is like the third
+    withheld *= MICRO / (channel.exponent * np.median(trace.value))
+
+    def memory(seconds: float) -> Floats:
+        held = accumulated(np.exp(-np.append(0.0, seen.lengths) / seconds), withheld / seconds)
+        return held[trace.owner] * np.exp(-seen.since / seconds)
+
+    missed = [memory(seconds) * size * doubt for seconds, size in _DIPS.items()]
+    tails = [[size * memory(seconds) for size, seconds in each.response.tails] for _, each in seen.pairs]
+    return missed + [sum(each, np.zeros(len(seen.since))) * _DIP_SIZE for each in tails]
+
+
+def _of_the_input(seen: Intervals, doubt: float) -> list[Floats]:
+    """What both converters see cancels only as well as their delays, exponents and tails are known."""
+    trace, dc = seen.trace, seen.run.states != 0
+    course, slope = _load_steps(seen)
+    common, apart = (trace.means(each) for each in (seen.inputs[1], seen.difference))
+    common = (common - np.median(common[dc]))[trace.owner] + course
+    apart = (apart - np.median(apart[dc]))[trace.owner]
+    terms = [slope * _DELAY, common * seen.exponent_doubt]
+    for seconds, size in _TAILS.items():
+        kept = np.exp(-np.diff(trace.middle, prepend=trace.middle[0]) / seconds)
+        lagged = accumulated(kept, np.column_stack([common, apart]) * (1 - kept)[:, None])
+        terms += list(lagged.T * size * doubt)
+    return terms
+
+
+def _load_steps(seen: Intervals) -> tuple[Floats, Floats]:
+    """How the input moves within a step, and how fast.
+
+    It is the smoothed mean of like steps, as the quieter converter saw them: one step's own noise is also
+    in the difference, and would pass for a delay.
+    """
+    trace = seen.trace
+
+    def within(values: Floats) -> Floats:
+        return values - trace.means(values)[trace.owner]
+
+    quieter = within(min(seen.inputs, key=lambda each: float(np.median(np.abs(np.diff(each))))))
+    readings = np.bincount(trace.owner)
+    kinds = 2 * np.round(np.log2(readings / readings.min())) + (seen.run.states == 0)
+    decays = np.exp(-seen.since[:, None] / _LOAD_TIMES)
+    design = np.column_stack([within(each) for each in decays.T])
+    course, slope = np.zeros((2, len(quieter)))
+    for kind in np.unique(kinds):
+        own = kinds[trace.owner] == kind
+        squares = design[own].T @ design[own] + np.eye(len(_LOAD_TIMES)) / _LOAD**2
+        sizes = np.linalg.solve(squares, design[own].T @ quieter[own])
+        course[own], slope[own] = design[own] @ sizes, decays[own] @ (-sizes / _LOAD_TIMES)
+    return course, slope
