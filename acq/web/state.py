@@ -12,7 +12,6 @@ from ...analysis.evaluate import evaluate
 from ...analysis.point_states import Ledger, hold_text
 from ...analysis.records import Record
 from ...analysis.reports.incidents import incidents
-from ...analysis.reports.measurement import result_cells
 from ...analysis.reports.words import counted, has_uncertainty, period_of, point_of, span_text, time_text
 from ...analysis.results import Findings, Result
 from ...config.errors import NullpointError
@@ -20,25 +19,10 @@ from ...config.recipe import Recipe
 from ..terminal import duration_text
 from . import charts
 from .follower import Follower
+from .rows import HEADER, result_rows
 
 _REST = 10  # times its own duration, between two analyses: the bench's computer has better things to do
 _MOST_WARNINGS = 50
-_MOST_RESULTS = 500
-_HEADER = [
-    "Standard",
-    "Reference",
-    "Level",
-    "Frequency",
-    "n",
-    "Value",
-    "u(A)",
-    "u",
-    "dof",
-    "k",
-    "U",
-    "Unit",
-    "Time (UTC)",
-]
 
 
 class _Analysis(NamedTuple):
@@ -98,7 +82,7 @@ class LiveState:
                 "progress": ([charts.convergence(result)] if result and result.determinations else [])
                 + drawings["progress"],
                 "warnings": _bounded([*analysis.warnings, *drawings["warnings"]]),
-                "results": {"header": _HEADER, "rows": analysis.rows, "shown": point},
+                "results": {"header": HEADER, "rows": analysis.rows, "shown": point},
             }
 
     def _analysed(self, record: Record) -> tuple[_Analysis, bool]:
@@ -118,10 +102,7 @@ class LiveState:
         try:
             plugins = {measure.sequence: _no_analysis for measure in record.setup.campaign.measure}
             evaluation = evaluate(record, methods=plugins)
-            latest = list(enumerate(evaluation.results))[-_MOST_RESULTS:]
-            rows: list[dict[str, object]] = [
-                {"point": n, "cells": [*result_cells(r), r.unit, time_text(r.time)]} for n, r in latest
-            ]
+            rows = result_rows(record, evaluation.results)
             self._analysis = _Analysis(of, evaluation.results, rows, evaluation.warnings)
         except Exception as error:  # the readings and the room are still worth showing
             self._analysis = _Analysis(of, warnings=[f"the results cannot be computed: {error}"])

@@ -16,8 +16,12 @@ function showResults(table, { header, rows, shown }) {
   table.replaceChildren();
   table.createTHead().insertRow().append(...header.map((name) => element("th", name)));
   const body = table.createTBody();
-  rows.forEach(({ point, cells }) => {
-    const row = body.appendChild(element("tr", "", point === shown ? "shown" : ""));
+  rows.forEach(({ point, cells, reason }) => {
+    const row = body.appendChild(element("tr", "", reason ? "lacking" : point === shown ? "shown" : ""));
+    if (reason) {
+      const why = Object.assign(element("td", `no result: ${reason}`), { colSpan: cells.length - 1 });
+      return row.append(element("td", cells[0]), why);
+    }
     row.append(...cells.map((cell) => element("td", cell)));
     row.onclick = () => {
       chosen = chosen === point ? null : point;

@@ -78,6 +78,26 @@ def test_a_run_is_followed_through_its_death_and_a_missing_file(replay, tmp_path
     assert "no such file" in state.snapshot()["problem"]
 
 
+def test_a_point_that_was_begun_and_gives_no_result_has_a_row_that_says_why(replay, tmp_path):
+    state = LiveState(tmp_path / "run.h5")
+    journal = replay.until(6).journal
+    assert [row["point"] for row in settled(state)["results"]["rows"]] == [0]
+    second = {"point": 2, "name": f"{reported.TEST} at 100 kHz"}
+    for change, reason in [
+        ({"state": "failed", "cause": "ac cannot be matched"}, "it failed: ac cannot be matched"),
+        ({"state": "in hand"}, "the run stopped before this point's first determination"),
+    ]:
+        journal.add_event(Event(0.0, 0.0, 0, journal.last_step, "point-state", second | change))
+        if change["state"] == "in hand":
+            journal.close()
+        results = eventually(
+            lambda why=reason: (found := settled(state)["results"])["rows"][-1].get("reason") == why and found
+        )
+        row = results["rows"][-1]
+        assert row["point"] is None and len(row["cells"]) == len(results["header"])
+        assert set(row["cells"]) == {second["name"], "–", f"no result: {reason}"}
+
+
 def test_the_running_mean_ends_at_the_result():
     result = evaluate(reported.record()).results[0]
     band, mean, dots, *_ = live_charts.convergence(result)["series"]
