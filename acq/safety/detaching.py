@@ -21,6 +21,8 @@ if sys.platform != "win32":
 
 else:
     import ctypes
+    import os
+    from collections.abc import Iterator
     from contextlib import ExitStack
     from ctypes import wintypes
 
@@ -32,6 +34,7 @@ else:
         "creationflags=s.CREATE_NO_WINDOW | s.CREATE_NEW_PROCESS_GROUP)"
     )
     _SUSPENDED, _EXTENDED_STARTUP, _PARENT_ATTRIBUTE, _MAY_CREATE_PROCESS = 0x4, 0x80000, 0x20000, 0x80
+    _MAY_QUERY, _GENERATIONS = 0x1000, 12
     _RELAY_WITHIN = 60_000  # ms
 
     class _Startup(ctypes.Structure):
@@ -56,8 +59,10 @@ else:
         line = subprocess.list2cmdline([sys.executable, "-I", "-S", "-c", _RELAY, str(folder), *command])
         if _relay(line, subprocess.CREATE_BREAKAWAY_FROM_JOB, outside_jobs=True):
             return Detached(None)
-        # A process joins the job of the parent that it is given, and the desktop lasts as long as the logon.
+        # A process joins the job of the parent that it is given. The desktop lasts as long as the logon.
         if (desktop := _desktop()) and _relay(line, parent=desktop):
+            return Detached(None)
+        if any(_relay(line, parent=ancestor, outside_jobs=True) for ancestor in _ancestors()):
             return Detached(None)
         if _relay(line):
             return Detached(None, exposed=True)
@@ -66,10 +71,22 @@ else:
     def _desktop() -> int:
         """The process that shows this logon's desktop, or 0."""
         user, process = ctypes.WinDLL("user32"), wintypes.DWORD()
-        user.GetShellWindow.restype = user.GetDesktopWindow.restype = wintypes.HWND
-        window = wintypes.HWND(user.GetShellWindow() or user.GetDesktopWindow())
+        user.GetShellWindow.restype = wintypes.HWND
+        window = wintypes.HWND(user.GetShellWindow())
         user.GetWindowThreadProcessId(window, ctypes.byref(process))
         return process.value
+
+    def _ancestors() -> Iterator[int]:
+        """One of them made the job, and is outside it."""
+        process = os.getppid()
+        for _ in range(_GENERATIONS):
+            if not (handle := wintypes.HANDLE(_kernel.OpenProcess(_MAY_QUERY, False, process))):
+                return
+            basics = (ctypes.c_size_t * 6)()  # PROCESS_BASIC_INFORMATION, which ends with the parent
+            ctypes.WinDLL("ntdll").NtQueryInformationProcess(handle, 0, basics, ctypes.sizeof(basics), None)
+            _kernel.CloseHandle(handle)
+            yield process
+            process = basics[5]
 
     def _relay(line: str, flags: int = 0, parent: int = 0, outside_jobs: bool = False) -> bool:
         """Whether the relay did its work."""

@@ -34,7 +34,8 @@ class Served:
 
     def state(self):
         """The latest: "sources" and "amplifiers" (true if on), "routes" (by switch) and "harm"."""
-        return self.log("state")[-1]
+        lines = self.log_file.read_bytes().split(b"\n")[:-1]
+        return next(entry for entry in map(json.loads, reversed(lines)) if entry["event"] == "state")
 
     def address(self, name):
         return tomllib.loads(self.station.read_text(encoding="utf-8"))["instruments"][name]["address"]

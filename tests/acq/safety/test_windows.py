@@ -141,10 +141,10 @@ def python(script, *arguments, **how):
 
 # As a shell does: it starts the run in its own console, and is still there when the run has gone.
 SHELL = """
-import ctypes, msvcrt, pathlib, subprocess, sys, time
-screen = open("CONOUT$", "r+")
+import ctypes, msvcrt, os, subprocess, sys, time
+screen = os.open("CONOUT$", os.O_RDWR)
 subprocess.run(sys.argv[1:], stdin=subprocess.DEVNULL, stdout=screen, stderr=screen)
-text, handle = ctypes.create_unicode_buffer(20_000), ctypes.c_void_p(msvcrt.get_osfhandle(screen.fileno()))
+text, handle = ctypes.create_unicode_buffer(20_000), ctypes.c_void_p(msvcrt.get_osfhandle(screen))
 for _ in range(600):
     ctypes.windll.kernel32.ReadConsoleOutputCharacterW(handle, text, 19_000, 0, (ctypes.c_ulong * 1)())
     if "made the bench safe" in text.value:
@@ -165,7 +165,7 @@ def test_the_guards_words_reach_the_console(bench):
 def test_a_run_whose_guard_cannot_leave_its_job_says_so_first(bench):
     script = (
         "import sys; from nullpoint.acq.safety import detaching; from nullpoint.acq.commands.cli import main;"
-        "detaching._desktop = lambda: 0; sys.stdin.readline(); main()"
+        "detaching._desktop, detaching._ancestors = int, list; sys.stdin.readline(); main()"
     )
     job, pipe = windows.job_without_breakaway(), subprocess.PIPE
     command = [sys._base_executable, "-c", script, "run", bench.campaign, "--yes", "--out", "e.h5"]
