@@ -4,7 +4,7 @@
 
 Each seed draws the sizes of its bench's effects, which the sequence never sees. Errors are against the
 settled truth. No certificate is applied, so u is the measurement's own: repeatability, settling, exponents.
-Bench time runs from the end of the warm-up to the end of the run, with every check and proof.
+Bench time is that of the whole run less its `warm_up`, with every check and proof.
 """
 
 import argparse
@@ -174,10 +174,8 @@ def run_once(name: str, frequencies: int, classic: bool, seed: int) -> Outcome:
         )
         points.append((each.value - ((1 + test) / (1 + reference) - 1) * 1e6, each.u_a, each.u, each.U))
     steps = record.steps
-    warm = steps.elapsed[steps.phase == "warm-up"][0] + record.setup.campaign.measure[0].warm_up
-    lengths = (
-        np.diff(np.maximum(np.append(steps.elapsed, record.readings.elapsed[-1]), warm)) / 60 / frequencies
-    )
+    share = 1 / 60 / frequencies
+    lengths = np.diff(steps.elapsed, append=record.readings.elapsed[-1]) * share
     long = [
         step
         for note in record.notes("determination")
@@ -187,7 +185,11 @@ def run_once(name: str, frequencies: int, classic: bool, seed: int) -> Outcome:
     phases = np.where(np.isin(steps.number, long), "long", steps.phase)
     minutes = {phase: float(lengths[phases == phase].sum()) for phase in ("long", "measure", "proof")}
     warnings = [*found.warnings, *(note.data["text"] for note in record.notes("warning"))]
-    return Outcome(points, minutes | {"all": float(lengths.sum())}, " ".join(warnings))
+    return Outcome(
+        points,
+        minutes | {"all": float(lengths.sum()) - record.setup.campaign.measure[0].warm_up * share},
+        " ".join(warnings),
+    )
 
 
 class Figures(NamedTuple):

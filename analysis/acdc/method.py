@@ -24,6 +24,7 @@ from .fast.difference import fast_differences
 from .level import applied_levels, is_moved
 from .points import Difference, Measured, counter_readings, measure_differences
 from .proofs import PROOF, Proofs
+from .waits import with_waits_checked
 
 MICRO = 1e6
 _SETTLING_DOF = 30.0  # its size is partly a judgement
@@ -50,6 +51,7 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         proofs = Proofs(record.notes(PROOF, index), record.status == "running")
         proved, notes = proofs.applied_to(record, index), record.notes("determination", index)
         measured = (fast_differences if measure.fast else measure_differences)(proved, index, measure, recipe)
+        measured = measured if measure.fast else with_waits_checked(proved, index, measure, measured)
         applied = applied_levels(proved, index, measure, measured)
         parts.append((index, measure, measured))
         inputs = Inputs(record.setup, recipe)

@@ -13,6 +13,7 @@ from ..drift.allan import allan_deviation
 from ..records import Record
 from ..results import Result
 from .points import whole_outputs
+from .settling import Course
 
 _MOST_SERIES = 8  # that a legend can name, and colours tell apart
 _MOST_MARKS = 3000  # beyond them, a plot is drawn as an image to keep the page small
@@ -97,6 +98,39 @@ def cycle_plot(record: Record, index: int, measure: AcDcMeasure) -> Plot | None:
 
     at = format_quantity(note.data["frequency"], "Hz")
     return Plot(f"Every reading of determination {note.data['number']}, at {at}.", draw, 3.8)
+
+
+def settling_plot(course: Course | None, unit: str) -> Plot | None:
+    if course is None:
+        return None
+    # The dip of the transfer may leave far more than is of interest, so the scale is that of the rest.
+    later = course.seconds > course.seconds[-1] / 8
+    reach = 1.3 * float(np.max((np.abs(course.departures) + 2 * course.u)[later]))
+
+    def draw(figure: Any) -> None:
+        axes, most = figure.subplots(), reach
+        axes.axhline(0, color="#888888", linewidth=0.6)
+        axes.errorbar(course.seconds, course.departures, 2 * course.u, fmt="o-", elinewidth=0.5, color="C0")
+        if course.settled:
+            value, u = course.settled
+            axes.axhspan(value - 2 * u, value + 2 * u, color="C2", alpha=0.25, linewidth=0)
+            most = max(most, 1.3 * (abs(value) + 2 * u))
+        most = max(most, min(1.2 * float(np.abs(course.departures).max()), 4 * most), 1e-3)
+        axes.set_xlim(left=0)
+        axes.set_ylim(-most, most)
+        axes.set_xlabel("Time into the step (s)")
+        axes.set_ylabel(f"δ less its last value ({unit})")
+
+    caption = (
+        "δ against the time into the step, as the mean of all the steps that were watched. It has settled "
+        "where the curve is flat. Bars are two standard uncertainties; neighbouring points err together."
+    )
+    if course.settled:
+        caption += (
+            " The converters' own response has been undone. The band is the settled value, with two standard "
+            "uncertainties."
+        )
+    return Plot(caption, draw)
 
 
 def allan_plot(results: Sequence[Result]) -> Plot | None:

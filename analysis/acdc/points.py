@@ -68,7 +68,10 @@ def step_means(
     for meter in meters:
         chosen = np.flatnonzero(record.rows_of(meter) & (readings.step >= first))
         if start:
-            into = readings.elapsed[chosen] - steps.elapsed[readings.step[chosen] - first]
+            # A step that measures may have had its transfer and its wait in a step of their own.
+            waited = np.append(False, steps.phase[:-1] == "settling") & (steps.phase == "measure")
+            began = steps.elapsed[np.arange(count) - waited]
+            into = readings.elapsed[chosen] - began[readings.step[chosen] - first]
             chosen = chosen[into >= start]
         rows = readings.step[chosen] - first
         taken = np.bincount(rows, minlength=count).astype(float)

@@ -10,7 +10,7 @@ from ..documents.document import Block, Heading, Paragraph, Table
 from ..documents.rounding import format_dof, format_pair
 from ..records import Record
 from ..results import Result
-from .plots import allan_plot, cycle_plot, determinations_plot, frequency_plot
+from .plots import allan_plot, cycle_plot, determinations_plot, frequency_plot, settling_plot
 from .points import Measured
 
 _DRIFTS = ("No drift is removed", "A linear drift", "A quadratic drift", "A cubic drift")
@@ -41,7 +41,16 @@ def describe_transfers(
             blocks.append(_exponents(measure, measured))
         if measured.differences:
             blocks.append(_points(measure, measured, own))
-        plots = (determinations_plot(own), cycle_plot(record, index, measure), allan_plot(own))
+        plots = (
+            settling_plot(measured.course, measure.unit),
+            determinations_plot(own),
+            cycle_plot(record, index, measure),
+            allan_plot(own),
+        )
+        if own and measured.course is None:
+            blocks.append(
+                Paragraph("The settling was not checked: too few steps were watched as they settled.")
+            )
         blocks += filter(None, plots)
     return blocks
 
@@ -123,12 +132,14 @@ def _points(measure: AcDcMeasure, measured: Measured, results: Sequence[Result])
     def micro(value: float) -> str:
         return f"{value * 1e6:z.1f}" if math.isfinite(value) else ""
 
+    settled = any(point.u_settling for point in measured.differences)
     header = [
         "Frequency",
         "Against",
         "Kept",
         "Difference",
         "u",
+        *["u, settling"] * settled,
         "Mismatch",
         "Reversal, ref.",
         "Reversal, test",
@@ -143,6 +154,7 @@ def _points(measure: AcDcMeasure, measured: Measured, results: Sequence[Result])
                 if point.u > 0
                 else (micro(math.expm1(point.value)), "")
             ),
+            *[f"{point.u_settling * 1e6:.2g}"] * settled,
             micro(point.mismatch),
             *map(micro, point.reversal),
         ]

@@ -90,11 +90,15 @@ class FastProtocol(TransferProtocol):
             f"`{key}`" for key in ("pattern", "repeats", "readings") if key in settings.model_fields_set
         ]:
             session.warn(f'settle = "auto" chooses its own steps, and does not use {", ".join(unused)}')
-        # At a frequency whose ripple does not call for longer readings.
+        # At a frequency whose ripple does not call for longer readings, and where a source is at its best.
         seconds = settings.nplc / settings.mains
-        bench.aim_at(
-            min(self.points, key=lambda each: max(ripple(seconds, [each.frequency]), RIPPLE_ALLOWED))
-        )
+
+        def trouble(point: Point) -> tuple[float, float]:
+            return max(ripple(seconds, [point.frequency]), RIPPLE_ALLOWED), abs(
+                math.log(point.frequency / 1e3)
+            )
+
+        bench.aim_at(min(self.points, key=trouble))
         least = LESSON_STEP
         for _ in range(LESSON_TRIES):
             self.show("learning the converters' response")
