@@ -38,16 +38,17 @@ def campaigns(folder: Path) -> dict[str, Path]:
 
 def faults(name: str) -> list[dict[str, Any]]:
     """Tables of [[faults]], without their moment."""
+    lead = {"standard": "C10-A", "kind": "floating"}
     if name == "capacitance":
         scanner = [{"instrument": "scanner", "kind": "stuck"}]
         scanner += [scanner[0] | {"on": route} for route in ("C10-REF", "C10-A")]
-        return scanner + [{"instrument": "bridge", "kind": kind} for kind in ("frozen", "floating")]
+        return [lead, *scanner] + [{"instrument": "bridge", "kind": kind} for kind in ("frozen", "floating")]
     detectors = [
         {"instrument": detector, "kind": kind}
         for detector in ("lock_in", "wagner_lock_in")
         for kind in ("frozen", "floating")
     ]
-    return detectors + [
+    return [lead, *detectors] + [
         {"instrument": each, "kind": "floating"} for each in ("generator", "wagner_generator")
     ]
 

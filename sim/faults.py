@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from ..config.errors import InputError, suggest
 from ..config.quantities import Hertz, Ratio, Seconds, VoltsOrAmperes
+from ..config.standards import Impedance
 from ..config.tomlfile import Model
 from .bench import Bench
 from .clock import VirtualClock
@@ -31,6 +32,7 @@ _MISHAPS = ("stuck", "frozen", "floating", "reversed", "gain")  # which no reply
 class Fault(Model):
     kind: Kind
     instrument: str | None = None
+    standard: str | None = None  # a capacitor or resistor whose own lead floats
     after: Duration | None = None  # from the start of the bench
     message: Annotated[int, Field(ge=1)] | None = None  # as the instrument's nth message arrives
     containing: Annotated[str, Field(min_length=1)] | None = None  # count only messages with this text
@@ -50,7 +52,7 @@ class Fault(Model):
             raise ValueError('say when: give either `after = "10 min"` or `message = 25`')
         if self.containing and self.message is None:
             raise ValueError("`containing` chooses the messages that `message` counts; give both")
-        if self.instrument is None and (self.kind != "clock-step" or self.message):
+        if self.instrument is None and (self.message or not (self.kind == "clock-step" or self.standard)):
             raise ValueError("name the `instrument`")
         if self.kind == "clock-step" and self.by is None:
             raise ValueError('give the step, like `by = "-1 h"`')
@@ -63,6 +65,7 @@ class Fault(Model):
             "serial": ("swapped",),
             "by": ("clock-step",),
             "on": ("stuck",),
+            "standard": ("floating",),
             "error": ("gain",),
             "from_frequency": ("gain",),
             "from_setting": ("gain",),
@@ -207,7 +210,10 @@ class Schedule:
 
     def _mishap(self, fault: Fault, begins: bool) -> None:
         bench, name = self._bench, fault.instrument or ""
-        if fault.kind == "stuck":
+        if fault.standard:
+            lead = bench.inputs[f"standard {fault.standard}"]
+            bench.change(partial(setattr, lead, "fault", "floating" if begins else None))
+        elif fault.kind == "stuck":
             bench.contacts[name].sticks, bench.contacts[name].sticks_on = begins, fault.on
         elif fault.kind in ("frozen", "floating", "reversed"):
             bench.inputs[name].fault = fault.kind if begins else None
@@ -242,6 +248,14 @@ class Schedule:
             if fault.instrument is not None and fault.instrument not in self.ports:
                 cause = f"the campaign uses none of this name; {suggest(fault.instrument, self.ports)}"
                 problems.append(bench.file.problem(("faults", index, "instrument"), cause))
+            impedances = [
+                n for n, each in bench.setup.station.standards.items() if isinstance(each, Impedance)
+            ]
+            if fault.standard is not None and fault.standard not in impedances:
+                cause = (
+                    f"the station has no such capacitor or resistor; {suggest(fault.standard, impedances)}"
+                )
+                problems.append(bench.file.problem(("faults", index, "standard"), cause))
             routes = getattr(bench.setup.station.instruments.get(fault.instrument or ""), "routes", {})
             if fault.on is not None and fault.on not in routes:
                 cause = f"{fault.instrument} has no such route; {suggest(fault.on, routes)}"

@@ -57,7 +57,8 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
             made: list[tuple[int, Round]] = []
             for key, noted in by_round.items():
                 nulls = [
-                    read_null(record, measure, order[each["place"]], each, recipe.start) for each in noted
+                    read_null(record, measure, order[int(each["place"])], each, recipe.start)
+                    for each in noted
                 ]
                 end, where = ends.get(key), round_name(measure, occasion, key[1])
                 made.append((key[1], round := Round(nulls, 1 if end and end.get("imported") else 2)))

@@ -147,7 +147,7 @@ def _conditions(setup: Setup, names: Sequence[str]) -> str:
 
 
 def _figure(result: Result, key: str, u: str, scale: float = 1.0) -> tuple[str, str]:
-    return format_pair(*(float(result.extras[each] or 0.0) * scale for each in (key, u)))
+    return format_pair(float(result.extras[key] or 0.0) * scale, float(result.extras[u] or 0.0) * scale)
 
 
 def _bank(results: Sequence[Result]) -> list[Block]:

@@ -14,6 +14,7 @@ from ..capacitance.inputs import Inputs
 from ..records import Floats
 from ..uncertainty.fits import Fit, least_squares
 from ..uncertainty.uncertain import Uncertain, covariance_matrix, total
+from .null import Complexes
 
 _LEAST_U = 1e-13  # keeps a noiseless balance from taking an infinite weight
 _PASSES = 4  # each gains as many digits as the deviations are small
@@ -54,7 +55,7 @@ def solve_network(
     layout: Layout, real: Sequence[Uncertain], imag: Sequence[Uncertain], inputs: Inputs
 ) -> tuple[Solution, Solution]:
     parts = Solution(layout.real, real), Solution(layout.imag, imag)
-    bends = np.zeros(len(layout.forms) + len(layout.travels), complex)
+    bends: Complexes = np.zeros(len(layout.forms) + len(layout.travels), np.complex128)
     x = angles = np.zeros(0)
     for _ in range(_PASSES):
         x, angles = parts[0].nearest(bends.real), parts[1].nearest(bends.imag)
@@ -84,7 +85,7 @@ def solve_network(
     return Solution(layout.real, real), Solution(layout.imag, imag)
 
 
-def _bends(layout: Layout, x: Floats, angles: Floats) -> np.ndarray[tuple[int], np.dtype[np.complex128]]:
+def _bends(layout: Layout, x: Floats, angles: Floats) -> Complexes:
     """By how much each balance and each travel exceeds its linear equation."""
     sizes: _Values = dict(zip(layout.real.unknowns, x.tolist(), strict=True))
     turns: _Values = dict(zip(layout.imag.unknowns, angles.tolist(), strict=True))

@@ -111,7 +111,7 @@ class Inputs(inputs.Inputs):
 
         A group is calibrated and followed as a whole, so its members' uncertainties do not average down.
         """
-        names, title = tuple(volts), ", ".join(volts)
+        names, title = list(volts), ", ".join(volts)
         frequencies = zip(names, held or [frequency] * len(names), strict=True)
         values = [self._certified(name, each, volts[name]) for name, each in frequencies]
         drifts = [self.drift(name, utc) for name in names]

@@ -8,7 +8,7 @@ from typing import Literal
 
 from ...config.dcc import NO_COUNTRY, CertificateDetails, Party
 from ...config.recipe import Recipe
-from ...config.standards import Capacitance, Standard
+from ...config.standards import Capacitance, Impedance, Standard
 from ..documents.document import Paragraph
 from ..records import Record
 from ..results import Evaluation, Result
@@ -156,8 +156,11 @@ def _draft(record: Record) -> CertificateDetails:
 
 
 def _named(record: Record, text: str, joint: str) -> list[str]:
-    """A bridge joins the names of a ratio's two standards, and those of several references."""
+    """A bridge joins the names of a ratio's two standards, and those of references, and names a mean."""
     known = record.setup.station.standards
+    for measure in record.setup.campaign.measure:
+        if members := getattr(measure, "means", {}).get(text):
+            return list(members)
     return [text] if text in known else [part for part in text.split(joint) if part in known]
 
 
@@ -231,7 +234,7 @@ def _further(record: Record, result: Result) -> Iterator[Quantity]:
     extras, standard = result.extras, record.setup.station.standards.get(result.standard)
     if isinstance(ratio := extras.get("nominal_ratio"), float):
         yield Quantity("nominal", "Nominal ratio", ratio, "")
-    elif isinstance(standard, Capacitance) and (nominal := _nominal(standard)):
+    elif isinstance(standard, Impedance) and (nominal := _nominal(standard)):
         yield nominal
     other = "between the two" if "nominal_ratio" in extras else f"from {result.reference or 'the reference'}"
     for key, name in (

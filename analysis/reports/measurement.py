@@ -67,7 +67,8 @@ def measurement_report(
     blocks += _budgets(results)
     measures = record.setup.campaign.measure
     measured = {each.measure for each in results if each.sequence != "imported"}
-    if not recipe.budget and any(record.setup.budget_of(measures[index]) is None for index in measured):
+    own = (measures[index] for index in measured)
+    if not recipe.budget and not all(record.setup.budget_of(each) or each.further_budgets() for each in own):
         blocks.append(Paragraph(_NO_BUDGET))
     blocks += _methods(evaluation)
     blocks += room_blocks(record, results) + bench_blocks(record, recipe) + incident_blocks(record, results)

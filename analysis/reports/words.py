@@ -37,12 +37,16 @@ def measurand(record: Record, result: Result) -> tuple[str, str]:
         return "Value", f'as the plug-in sequence "{measure.sequence}" defines it'
     if measure.sequence == "imported":
         return "Value", "as the imported table states it"
+    what, symbol = ("resistance", "R") if result.unit.endswith("Ω/Ω") else ("capacitance", "C")
     if "nominal_ratio" in result.extras:
-        return "Ratio of capacitances, relative to nominal", "(ratio − nominal)/nominal"
-    if result.unit.endswith("F/F") and result.standard not in record.setup.station.standards:
+        return f"Ratio of {what}s, relative to nominal", "(ratio − nominal)/nominal"
+    mean = result.standard in getattr(measure, "means", ())
+    if result.unit.endswith("F/F") and not mean and result.standard not in record.setup.station.standards:
         return "Ratio error of the bridge", "(ratio − nominal)/nominal"
-    if result.unit.endswith("F/F"):
-        return "Capacitance, relative to nominal", "(C − nominal)/nominal"
+    if result.unit.endswith(("F/F", "Ω/Ω")):
+        name = f"{'mean ' * mean}{what}, relative to nominal".capitalize()
+        at = result.extras.get("defined_at")
+        return name, f"({symbol} − nominal)/nominal" + f", with {result.standard} referred to {at}" * bool(at)
     meaning = "δ = (ac − dc)/dc at equal output, dc being the mean of both polarities"
     less = f", less that of {other}" if (other := result.extras.get("relative_to")) else ""
     if isinstance(base := result.extras.get("reference_frequency"), float):

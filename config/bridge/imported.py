@@ -15,7 +15,7 @@ NOT_GIVEN = 1e-15  # stands for an uncertainty that the mapping leaves out, and 
 
 
 def _bare(written: object) -> object:
-    return written if isinstance(written, dict | RatioError) else {"value": written, "u": NOT_GIVEN}
+    return {"value": written, "u": NOT_GIVEN} if isinstance(written, str | int | float) else written
 
 
 class Reference(Model):

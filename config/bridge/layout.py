@@ -131,8 +131,10 @@ class Layout:
     def _delta(self, transformer: str | None, level: float, factor: float = 1.0) -> dict[Hashable, float]:
         if transformer is None:
             return {}
-        slope = {Error(transformer, "slope"): factor * (level - self.origin(transformer)) / SPAN}
-        return {Error(transformer): factor, **(slope if self.slopes(transformer) else {})}
+        found: dict[Hashable, float] = {Error(transformer): factor}
+        if self.slopes(transformer):
+            found[Error(transformer, "slope")] = factor * (level - self.origin(transformer)) / SPAN
+        return found
 
     def _form(self, balance: Balance) -> list[Sum]:
         if balance.winding:

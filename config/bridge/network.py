@@ -3,12 +3,13 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 ZERO = 1e-9
-Equation = Mapping[Hashable, float]
+Equation = Mapping[Any, float]  # by unknown
 Floats = NDArray[np.float64]
 
 
@@ -57,4 +58,4 @@ class Network:
     def needed(self, combinations: Sequence[Equation]) -> list[bool]:
         """For each equation, whether any of these fixed combinations rests on it."""
         rows = np.array([self.row(each) for each in combinations]).reshape(-1, len(self.unknowns))
-        return (np.abs(rows @ np.linalg.pinv(self.design, ZERO)) > ZERO).any(axis=0).tolist()
+        return [bool(each.any()) for each in (np.abs(rows @ np.linalg.pinv(self.design, ZERO)) > ZERO).T]

@@ -194,7 +194,7 @@ def _names(measure: BridgeKeys, balances: list[Balance], station: Station) -> It
     for name in {each.bridge.name for each in balances if not each.bridge.named} & measure.bridges.keys():
         yield ("bridges", name), f'some balances of this kind name no bridge; give them `bridge = "{name}"`'
     if twice := repeated(" and ".join(sorted(each.volts)) + f" ({each.name})" for each in balances):
-        yield ("balances",), f"the balance of {twice.strip()} is listed twice; raise `repeats` instead"
+        yield ("balances",), f"the balance of {str(twice).strip()} is listed twice; raise `repeats` instead"
     if twice := repeated(
         f"{each.instrument} channel {each.channel}" for each in measure.thermometers.values() if each.channel
     ):

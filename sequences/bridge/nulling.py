@@ -60,7 +60,21 @@ class Nulling:
             session.operator.enquire(question, {"do": "find null", "quantity": dial})
             first = ""
         conditions.read(last=True)
-        return {"typed": step, "counter": conditions.count()}
+        counted = conditions.count()
+        if bridge.switch:
+            self._ask_of_scanner(bridge.switch)
+        return {"typed": step, "counter": counted}
+
+    def _ask_of_scanner(self, switch: str) -> None:
+        """Only the operator can see the detector, and so only the operator can prove the scanner."""
+        session = self._session
+        self._switch_off()
+        session.instrument(switch, Switch).open()
+        self._switch_on()
+        session.step("proof", "operator", balance=self._position.name)
+        text = f"{switch} has let go. Turn a dial: type 1 if the detector still answers, and 0 if not."
+        if session.operator.enquire(Question(text, "detector answers", "1", 0, 1), {"do": "try dial"}).value:
+            raise NoBalance(f"the detector still sees a bridge after {switch} has let go; its contacts stick")
 
     def _find(self, level: float, start: complex, slope: complex | None, conditions: Conditions) -> Noted:
         balance = self._balance

@@ -82,7 +82,7 @@ class CoaxialBridge(Procedure):
         order = [*self._circuits, *reversed(self._circuits)]
         noted = {(*round_key(e.data), e.data["place"]): e.data for e in session.notes("balance")}
         for (*_, place), data in noted.items():
-            self._remember(order[place], data)
+            self._remember(order[int(place)], data)
         ended = {round_key(e.data)[:2]: e.data for e in session.notes("determination")}
 
         def make_round(occasion: int, repeat: int) -> None:

@@ -78,7 +78,7 @@ class WiredBalance:
     def null(self, level: float, frequency: float) -> complex:
         """The relative injection that balances it now."""
         clock = self._draws.bench.clock
-        state = level, frequency, sum(clock.now() >= part.lead_off for part in self._parts.values())
+        state = level, frequency, [part.lead.fault for part in self._parts.values()]
         known, since, first, second = self._knots
         if state != known or not 0 <= clock.utc() - since <= _KNOT:
             since = clock.utc()

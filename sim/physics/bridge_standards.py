@@ -39,7 +39,7 @@ class Part:
     def __init__(self, name: str, standard: Impedance, traits: ImpedanceTraits, draws: Draws) -> None:
         self.name, self.bench, self._standard, self._draws = name, draws.bench, standard, draws
         self.leads = traits.leads or self._real_leads(standard.leads)
-        self.lead_off = self.bench.clock.now() + either(traits.lead_off_after, math.inf)
+        self.lead = self.bench.inputs[f"standard {name}"]
         self._certificate = self.bench.setup.certificates.get(name) if traits.deviation is None else None
         # From the name alone, so that a standard is the same in every run and on every bench.
         self.drawn: list[float] = np.random.default_rng(zlib.crc32(name.encode())).uniform(-1, 1, 9).tolist()
@@ -141,7 +141,7 @@ class Part:
 
     def connected(self, volts: float, frequency: float, utc: float, use: str) -> Connected:
         omega, warmer = math.tau * frequency, self.temperature(utc) - self._at[0]
-        if self.bench.clock.now() >= self.lead_off:
+        if self.lead.fault:
             return Connected(complex(_GAP, omega * _GAP), None)
         deviation = self.deviation(volts, frequency, utc, warmer) + self._unstable(use)
         return Connected(self.admittance(deviation, omega), self.leads)

@@ -9,7 +9,7 @@ from pydantic import Field
 from ...config.quantities import Kelvins, Ratio, Seconds, Volts, reads
 from ...config.standards import Leads, Metres, PerYear, Small
 from ...config.tomlfile import Model
-from ..traits import Duration, Spread
+from ..traits import Spread
 
 T = TypeVar("T")
 Size = Annotated[Volts, Field(ge=0)]
@@ -35,7 +35,6 @@ class ImpedanceTraits(Model):
     bath_offset: Kelvins | None = None  # from where its value is defined, if it has a thermometer
     bath_swing: Kelvins = 0.003
     leads: Leads | None = None
-    lead_off_after: Duration | None = None  # from the start of the bench
 
 
 class CapacitorTraits(ImpedanceTraits):

@@ -1,7 +1,6 @@
 """A bench that answers politely, and does something else, gives no number."""
 
 import pytest
-from support.campaigns import merged
 from support.capacitors import ONE_BALANCE, START, Run, write_example
 
 from nullpoint.analysis.point_states import Ledger
@@ -56,7 +55,7 @@ def test_one_standards_lead_comes_off_and_the_others_are_measured(tmp_path):
     campaign = write_example(
         tmp_path, "capacitance-meter", METER | {"schedule": {"every": "1 h", "times": 2}}
     )
-    run = Run(campaign, merged(APART, {"standards": {"C10-A": {"lead_off_after": "30 min"}}}))
+    run = Run(campaign, APART | {"faults": [{"standard": "C10-A", "kind": "floating", "after": "30 min"}]})
     assert states(run) == ["done", "done", "failed", "done"] and len(run.evaluation.results) == 3
 
 
