@@ -8,7 +8,7 @@ import typer
 
 from ...config.errors import InputError
 from ..terminal import JsonFlag, print_blocks, print_json, say, warn
-from .table_flags import DecimalMark, Delimiter, Encoding, Sheet, Skip, table_options
+from .table_flags import DecimalMark, Delimiter, Encoding, IgnoreColumn, Sheet, Skip, table_options
 
 if TYPE_CHECKING:
     from ...analysis.uncertainty.budget import BudgetCheck, BudgetResult
@@ -34,6 +34,7 @@ def command(
     encoding: Encoding = None,
     sheet: Sheet = None,
     skip: Skip = 0,
+    ignore_column: IgnoreColumn = None,
 ) -> None:
     """Combine an uncertainty budget, with each term's share."""
     from ...analysis.documents.document import Notice
@@ -42,7 +43,14 @@ def command(
     from ...config.budget.files import load_budget
     from ...config.quantities import format_quantity
 
-    options = table_options(decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet, skip=skip)
+    options = table_options(
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+        skip=skip,
+        ignore_columns=ignore_column or [],
+    )
     warnings, simulated = list[str](), False
     if file.suffix.lower() in (".h5", ".hdf5"):
         from ..reanalysis.archive_budget import archive_budget

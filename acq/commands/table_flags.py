@@ -17,12 +17,15 @@ Delimiter = Annotated[str | None, typer.Option(help='One character, "tab" or "sp
 Encoding = Annotated[str | None, typer.Option(help="Of a table that is not Unicode, such as cp1250.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 Skip = Annotated[int, typer.Option(help="Lines above the header that are not searched for it.")]
+IgnoreColumn = Annotated[
+    list[str] | None, typer.Option(help="A column that does not matter. It can be repeated.")
+]
 IgnoreLines = Annotated[
     str | None, typer.Option(help='Lines of a table that hold no data, like "4,120-135".')
 ]
 
 
-def table_options(**flags: str | int | None) -> "TableOptions":
+def table_options(**flags: str | int | list[str] | None) -> "TableOptions":
     from pydantic import ValidationError
 
     from ...config.tables.reader import TableOptions

@@ -66,7 +66,7 @@ def read_entries(path: Path, options: TableOptions | None) -> list[Entry]:
     for name in columns.values():
         table.text(name, default="")  # so that what is left over is judged before it is missed
     lacking = _SYNONYMS.keys() - {key for key, _ in columns}
-    for warning in unused_columns(table, lacking, _doubt, notes=True):
+    for warning in unused_columns(table, lacking, _doubt):
         warn(warning)
     if not any(key in ("u", "U", "half_width") for key, _ in columns):
         raise table.error(None, None, 'no column "u", "half_width", or "U" with "k"')

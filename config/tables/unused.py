@@ -13,31 +13,24 @@ _TELLING = re.compile(
     r"(?:^|_)(?:corrections?|corrected|offset|multipl(?:y|ier)|factor|scale|divisor|sign|polarity|weights?"
     r"|exclud(?:e|ed)|includ(?:e|ed)|omit(?:ted)?|(?:in)?valid|withdrawn|superseded|correlat(?:ed|ions?))(?:_|$)"
 )
-_NOTES = re.compile(
-    r"(note|comment|remark|description|source|quantity|symbol|reference|contribution|share)s?|#|no\.?"
-)
 
 
 def unused_columns(
     table: Table,
     known: Iterable[str] = (),
     doubt: Callable[[Header], str | None] = lambda _: None,
-    *,
-    notes: bool = False,
 ) -> list[str]:
     """Call it once the table is read. Gives a warning that names the unread columns, if there are any.
 
     Raises InputError for one that could change the meaning of the rest: a near miss of a `known` name that
     the table lacks, a name such as "correction" or "excluded", or one for which `doubt` gives a cause. The
-    setting `ignore_columns` settles both. With `notes`, columns such as "comment" pass in silence.
+    setting `ignore_columns` settles both.
     """
     lacking = [name for name in known if len(name) > 2 and not table.has(name)]
     problems: list[str] = []
     names: list[str] = []
     for header in table.unread():
         key = column_key(header.name)
-        if notes and _NOTES.fullmatch(key):
-            continue
         near = get_close_matches(key, lacking, n=1, cutoff=0.78)
         cause = f'unknown column; did you mean "{near[0]}"?' if near else doubt(header)
         if not cause and _TELLING.search(key):
