@@ -97,6 +97,11 @@ def subject_of(result: Result) -> str:
     return f"{result.standard} less {other}" if other else result.standard
 
 
+def range_of(result: Result) -> str:
+    """Its label; empty for a standard with no ranges. Results on two ranges are of two quantities."""
+    return str(result.extras.get("range") or "")
+
+
 @dataclass(frozen=True)
 class Findings:
     """What one method makes of the measures that are its own."""
