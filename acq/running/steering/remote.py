@@ -82,9 +82,9 @@ def _stop(archive: Path, journal: Path, mailbox: Mailbox, order: Order) -> str:
     while is_running(journal):
         if not told:
             told, halt = bool(mailbox.send(order, _HASTE)), _halt_of(journal)
+            # Again at each turn: until a resume has signed on, the journal names the halt of the run before.
             if halt and not told:
                 halt.ask(order.signature)
-                told = True
         if verdict := halt and halt.verdict():
             return _heard(verdict)
         if time.monotonic() > deadline:
