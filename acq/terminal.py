@@ -4,7 +4,9 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
@@ -48,8 +50,24 @@ def print_json(document: object) -> None:
     print(json.dumps(_finite(document), indent=2, allow_nan=False))
 
 
+_collected: ContextVar["list[Block] | None"] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_blocks() -> Generator[list["Block"]]:
+    """What a command would print, for a page to lay out in its own way."""
+    blocks: list[Block] = []
+    token = _collected.set(blocks)
+    try:
+        yield blocks
+    finally:
+        _collected.reset(token)
+
+
 def print_blocks(blocks: Iterable["Block"]) -> None:
     """A document's text and tables; its plots are left out. No cell is ever cut short."""
+    if (collected := _collected.get()) is not None:
+        return collected.extend(blocks)
     from rich import box
     from rich.console import Console
     from rich.table import Table as Grid

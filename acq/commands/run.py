@@ -1,8 +1,6 @@
 """`nullpoint run`."""
 
-import re
 import sys
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -37,14 +35,14 @@ def command(
     from ..planning.plan import load_plan
     from ..running.launch import start
     from ..running.simulation import Simulation
-    from ..storage.journal_files import check_new_archive
+    from ..storage.journal_files import check_new_archive, named_by_time
     from .run_console import Console, conclude, confirm
 
     if bench and not sim:
         raise InputError(f"{bench}: --bench describes a simulated bench, so it needs --sim")
     plan = load_plan(campaign, sim)
     simulation = Simulation(plan, TomlFile.read(bench) if bench else None) if sim else None
-    archive = out or _named_by_time(campaign, sim)
+    archive = out or named_by_time(campaign, sim)
     check_new_archive(archive)
     if report:
         check_report_path(report)
@@ -58,11 +56,3 @@ def command(
         opened=lambda: open_page(archive, watch),
     )
     conclude(outcome, archive, plan, as_json, report)
-
-
-def _named_by_time(campaign: Path, simulated: bool) -> Path:
-    stem = re.sub(r"[^\w.-]+", "-", campaign.stem) + "-simulated" * simulated
-    name, count = f"{stem}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}", 1
-    while (path := campaign.parent / f"{name}{f'-{count}' * (count > 1)}.h5").exists():
-        count += 1
-    return path

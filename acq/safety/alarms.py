@@ -38,7 +38,16 @@ def raise_alarm(station: Station, safety: Safety, archive: Path | str | None, me
 
 
 def standing_alarms(station: Station, names: Iterable[str]) -> list[str]:
-    found = dict.fromkeys(filter(None, map(_read, _marks(station, names))))
+    return _told(_marks(station, names))
+
+
+def all_alarms() -> list[str]:
+    """Of every bench on this computer."""
+    return _told(sorted(shared_folder().glob("*.alarm")))
+
+
+def _told(marks: Iterable[Path]) -> list[str]:
+    found = dict.fromkeys(filter(None, map(_read, marks)))
     return [f"the run {archive} left this bench unsafe, at {message.strip()}" for archive, message in found]
 
 

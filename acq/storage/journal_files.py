@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 
@@ -90,6 +91,13 @@ def refuges(archive: Path, campaign_folder: Path) -> Iterator[Path]:
     for folder in (campaign_folder, _state_folder() / "rescued", Path(tempfile.gettempdir())):
         names = (folder / f"{stem}-rescued{f'-{n}' * (n > 1)}.h5" for n in count(1))
         yield next(name for name in names if not (os.path.lexists(name) or os.path.lexists(_beside(name))))
+
+
+def named_by_time(campaign: Path, simulated: bool) -> Path:
+    """A new archive beside its campaign. No file there begins with its name, as a journal or a log would."""
+    stem = re.sub(r"[^\w.-]+", "-", campaign.stem) + "-simulated" * simulated
+    names = (f"{stem}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}{f'-{n}' * (n > 1)}.h5" for n in count(1))
+    return campaign.parent / next(name for name in names if not any(campaign.parent.glob(f"{name}*")))
 
 
 def check_new_archive(archive: Path) -> None:
