@@ -36,7 +36,7 @@ class AcDcTransfer(Procedure):
     def __init__(self, settings: AcDcMeasure, session: Session) -> None:
         super().__init__(settings, session)
         self.protocol = (FastProtocol if settings.fast else FixedProtocol)(settings, session)
-        self.base: Supply | None = None  # what the converters were last warmed on
+        self.base: Supply | None = None  # what the protocol in hand has warmed the converters on
 
     @classmethod
     def refusals(
@@ -58,7 +58,6 @@ class AcDcTransfer(Procedure):
             check_on_arrival(session, name)
         circuits = settings.circuits(session.setup.station)
         connected: Circuit | None = None
-        done = True  # the last point
         for point in list(self.protocol.points):
             if not session.is_due(name := _name(settings, point)):
                 continue
@@ -72,9 +71,9 @@ class AcDcTransfer(Procedure):
                 # The approach has warmed the converters already, at four fifths of the rating.
                 warmed = min(session.notes("trial")[-1].data["approach_time"], settings.warm_up / 10)
                 self.prepare(point, settings.warm_up - warmed)
-            elif point.base != self.base or not done:
+            elif point.base != self.base:
                 self.prepare(point, SETTLE_AGAIN * settings.settle)
-            if not (done := session.point(name, partial(self.measure, point))):
+            if not session.point(name, partial(self.measure, point)):
                 self.begin_again()
 
     def lacks_its_base(self, point: Point) -> bool:
@@ -92,7 +91,7 @@ class AcDcTransfer(Procedure):
     def measure(self, point: Point) -> None:
         """A point, and the proof that closes it and opens the next. What is in doubt is measured again."""
         if self.protocol.missing(point) and self.lacks_its_base(point):
-            raise PointFailed(f"{point}: the reference frequency has not been measured against dc")
+            raise PointFailed("the reference frequency has not been measured against dc")
         for doubts in range(1, MOST_DOUBTS + 1):
             if not self.protocol.missing(point):
                 return
@@ -131,7 +130,7 @@ class AcDcTransfer(Procedure):
         """From the notes alone, as after a resume."""
         bench = self.protocol.bench
         self.protocol = type(self.protocol)(self.settings, self.session)
-        self.protocol.bench = bench
+        self.protocol.bench, self.base = bench, None
 
     def warm_up(self, seconds: float) -> None:
         """At the level, on dc or at the reference frequency. The opening proof comes near the end."""
