@@ -190,9 +190,10 @@ class FastProtocol(TransferProtocol):
                 reached = so_far.count >= FEWEST_DETERMINATIONS and so_far.u <= target
                 if (reached and not pace.watching) or (late and so_far.count):
                     break
-                needed = kept * (so_far.u / target) ** 2 if so_far.count else kept
+                # The first determination tells little, since what went before it is fitted too.
+                needed = 1 + (kept - 1) * (so_far.u / target) ** 2 if so_far.count else kept
                 # A long point is not fitted again after every determination.
-                look_at = max(kept + 1, min(int(0.85 * needed), 4 * kept), int(1.03 * kept))
+                look_at = max(kept + 1, min(int(0.85 * needed), 3 * kept), int(1.03 * kept))
                 if self._long and pace.watching:
                     look_at = max(kept + 1, int(1.15 * kept))
                 else:

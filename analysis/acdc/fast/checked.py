@@ -1,7 +1,7 @@
 """One point's fit, as a function of the transients that it shares with the other points."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 from ...records import Floats
 from .fit import Estimate, Fit, KnownNoise, upper_triangle
 from .rows import MICRO, Intervals, Rows
-from .transients import COUNT, STATE_SIZES, History, dip_terms, transient_terms
+from .transients import COUNT, STATE_SIZES, History, dip_terms, load_steps, transient_terms
 
 _ANY_SIZE = 30.0  # µV/V; while the noise is learnt, a transient of the state may be this large
 _QUIETEST = 1e-5  # (µV/V)²; less would leave too few digits for the sums over several points
@@ -20,6 +20,7 @@ _ALIKE, _OTHER_DIPS = (
     0.05,
     100.0,
 )  # readings that differ by more have so many times the usual doubt in the dips
+_OTHER_DELAY = 0.3  # s; and their apertures may lie so much further apart
 _ROOM = 110.0  # s; the drift may turn this often, if the steps are well shorter
 _MOST_TURNS = 60
 _DRIFT = 1000.0  # µV/V; so wide that it only keeps the fit well posed
@@ -56,14 +57,24 @@ class Checked(NamedTuple):
 
 
 def fit_checked(
-    runs: Sequence[Intervals], histories: Sequence[History], before: Evidence, drift_order: int | None
+    runs: Sequence[Intervals],
+    histories: Sequence[History],
+    delay: tuple[float, float],
+    before: Evidence,
+    drift_order: int | None,
 ) -> Checked:
     """The noise is learnt with the transients as free as the points `before` have left them."""
     # Ripple may call for longer readings, which have another noise and see the dips otherwise.
     spacing = float(np.median(np.diff(runs[0].trace.time)))
     alike = not before.spacing or abs(spacing / before.spacing - 1) < _ALIKE
-    parts, free = _rows(runs, drift_order, own_dips=not alike)
-    terms = [np.diff(transient_terms(*each), axis=0) for each in zip(runs, histories, strict=True)]
+    parts, terms = list[Rows](), list[Floats]()
+    for run, history, drift in zip(runs, histories, _drifts(runs, drift_order), strict=True):
+        load = load_steps(run)
+        own = [] if alike else [*dip_terms(run, _OTHER_DIPS), load.slope * _OTHER_DELAY]
+        part = run.rows(own + drift, _BEFORE)
+        parts.append(part._replace(changes=part.changes - np.diff(load.slope) * delay[0]))
+        terms.append(np.diff(transient_terms(run, history, load, delay[1]), axis=0))
+    free = 2 + (1 if drift_order is None else drift_order)  # with the reversal error and the difference
     widths = np.append(np.maximum(_ANY_SIZE / STATE_SIZES, 1), np.ones(COUNT - len(STATE_SIZES)))
     known = upper_triangle(np.vstack([before.rows, np.eye(COUNT, COUNT + 1) / widths[:, None]]))[:-1]
     spread = np.asarray(solve_triangular(known[:, :-1], np.eye(COUNT)))
@@ -98,22 +109,15 @@ def fit_checked(
     )
 
 
-def _rows(runs: Sequence[Intervals], drift_order: int | None, own_dips: bool) -> tuple[list[Rows], int]:
-    """Also gives how many terms are free. By default the drift is any curve that is slow beside the steps."""
+def _drifts(runs: Sequence[Intervals], order: int | None) -> Iterator[list[Floats]]:
+    """The terms of each run. By default the drift is any curve that is slow beside the steps."""
     spans = [float(np.ptp(run.trace.middle)) for run in runs]
     longest = max(float(run.lengths.max()) for run in runs)
     turns = min(int(sum(spans) / max(_ROOM, 2.5 * longest)), _MOST_TURNS)
-    parts: list[Rows] = []
+    began, ended = runs[0].trace.time[0], runs[-1].trace.time[-1]
     for run, before in zip(runs, np.cumsum([0.0, *spans]), strict=False):
-        if drift_order is None:
+        if order is None:
             part = (run.trace.middle - run.trace.middle[0] + before) / sum(spans)
-            drift = [np.cos(math.pi * (n + 1) * part) * _DRIFT for n in range(turns)] + [
-                part**2 * _DRIFT,
-                part,
-            ]
+            yield [*(np.cos(math.pi * (n + 1) * part) * _DRIFT for n in range(turns)), part**2 * _DRIFT, part]
         else:
-            began, ended = runs[0].trace.time[0], runs[-1].trace.time[-1]
-            drift = [((run.trace.middle - began) / (ended - began)) ** (n + 1) for n in range(drift_order)]
-        dips = dip_terms(run, _OTHER_DIPS) if own_dips else []
-        parts.append(run.rows(dips + drift, _BEFORE))
-    return parts, 2 + (1 if drift_order is None else drift_order)
+            yield [((run.trace.middle - began) / (ended - began)) ** (n + 1) for n in range(order)]

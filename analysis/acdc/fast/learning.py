@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky_banded, solve_banded
-from scipy.optimize import minimize_scalar, nnls
+from scipy.optimize import least_squares, minimize_scalar, nnls
 
 from ...records import Floats, Integers
 from .response import Channel, Quickened, Response, Trace
@@ -20,6 +20,8 @@ _OF_THE_STATE = 200.0  # parts in 1e6: the same, for what follows the state and 
 _WIDE = 1e6
 _TAIL_DOUBT = 0.005  # the part of the tails that may be missing from the size of a step
 _TOO_SOON = 10.0  # parts in 1e6 that a lag quicker than the readings may leave in the first of them
+_ANY_DELAY = 0.4  # s, before it is seen
+_DELAY_DOUBT = 0.03, 0.1  # s, and a part of the delay: a bead is not quite one
 _FEWEST = 5  # readings left in a step
 
 
@@ -161,6 +163,36 @@ def learn_exponent(trace: Trace, response: Response, settings: Floats, states: I
     noise = math.sqrt(max(within, between)) * float(np.linalg.norm(inverse[0]))
     doubt = math.hypot(response.misfit, _TAIL_DOUBT * sum(size for size, _ in response.tails))
     return Channel(response, float(terms[0]), math.hypot(noise, terms[0] * doubt))
+
+
+def learn_delay(traces: Sequence[Trace], channels: Sequence[Channel]) -> tuple[float, float]:
+    """How much later the test converter's readings follow the input than the reference's, and its doubt.
+
+    A bead or an aperture that is late withholds a part of each step of the level, on top of the switch's gap.
+    The gaps are unknown, but both converters see the same ones.
+    """
+    lags, withheld, changes = np.array([each.response.time_constant for each in channels]), [], []
+    for trace, (response, *_) in zip(traces, channels, strict=True):
+        quick = Quickened(trace, response.time_constant)
+        withheld.append(quick.withheld / np.median(trace.value))
+        changes.append(np.diff(np.log(np.abs(trace.means(response.power(trace))))))
+
+    def misses(delays: Floats) -> Floats:
+        later = np.exp(delays / lags)[:, None]
+        gaps = (np.array(withheld) + np.array(changes) * lags[:, None] * (later - 1)) / later
+        return gaps[1] - gaps[0]
+
+    def solve(scatter: float) -> tuple[Floats, Floats]:
+        found = least_squares(lambda delays: np.append(misses(delays) / scatter, delays / _ANY_DELAY), [0, 0])
+        return found.x, np.linalg.inv(found.jac.T @ found.jac)
+
+    left = misses(solve(1e-4)[0])
+    delays, covariance = solve(max(math.sqrt(float(left @ left) / (len(left) - 2)), 1e-6))
+    # Undoing a lag from readings so far apart shifts a slow change a little.
+    delays = delays - float(np.median(np.diff(traces[0].time))) ** 2 / 12 / np.maximum(lags, 0.2)
+    delay, apart = float(delays[1] - delays[0]), np.array([-1.0, 1.0])
+    u = math.hypot(1.5 * math.sqrt(apart @ covariance @ apart), _DELAY_DOUBT[0], _DELAY_DOUBT[1] * delay)
+    return (delay, u) if u < _ANY_DELAY else (0.0, _ANY_DELAY)
 
 
 def rough_time_constant(times: Floats, values: Floats) -> float:

@@ -10,7 +10,7 @@ from ....config.errors import InputError
 from ....config.recipe import Recipe
 from ...records import GOOD, Record
 from ..points import whole_outputs
-from .learning import learn_exponent, learn_responses
+from .learning import learn_delay, learn_exponent, learn_responses
 from .response import Channel, Response, Trace
 from .rows import Run
 from .transients import History
@@ -22,15 +22,16 @@ _FEWEST_READINGS = 3  # in a step
 class Learnt(NamedTuple):
     channels: tuple[Channel, Channel]  # the reference's and the test's
     blind: float  # seconds after a transfer in which the response does not hold
+    delay: tuple[float, float] = (0.0, 0.4)  # of the test converter's readings, and its uncertainty
 
     @classmethod
     def from_note(cls, data: Mapping[str, Any]) -> "Learnt":
-        channels, blind = data["learnt"]
+        channels, blind, *delay = data["learnt"]
         reference, test = (
             Channel(Response(main, tuple((size, seconds) for size, seconds in tails), misfit), *exponent)
             for (main, tails, misfit), *exponent in channels
         )
-        return cls((reference, test), blind)
+        return cls((reference, test), blind, *((value, u) for value, u in delay))
 
 
 class TooFewReadings(ValueError):
@@ -72,7 +73,9 @@ def learn(record: Record, measure: AcDcMeasure, steps: Sequence[int]) -> Learnt:
         learn_exponent(trace.after(blind), response, settings, states)
         for trace, response in zip(traces, responses, strict=True)
     )
-    return Learnt((reference, test), blind)
+    return Learnt(
+        (reference, test), blind, learn_delay([each.after(blind) for each in traces], (reference, test))
+    )
 
 
 def runs_of(

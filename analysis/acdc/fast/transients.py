@@ -7,6 +7,7 @@ decay, and each exponential remembers the steps that really went before it.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 from ...records import Floats, Integers
 from .response import Quickened, accumulated
@@ -17,13 +18,12 @@ TIMES = 2.0 ** np.arange(-1, 8)  # s
 # has yet to build up. These are their sizes in µV/V on a bench that shows nothing of the kind.
 STATE_SIZES = np.tile(np.interp(TIMES, [0.5, 1, 2, 4], [5, 0.5, 0.05, 0.015]), 3)
 _REVERSAL = 300.0  # µV/V; so wide that it only keeps the fit well posed
-_DELAY = 0.3  # s between the two channels, from beads and apertures
 # The part of a step that the learning may have missed or misplaced, by time constant.
 _TAILS = {3.0: 1e-3, 7.0: 1e-3, 15.0: 1e-3, 30.0: 1.5e-3, 60.0: 2.5e-3, 120.0: 4e-3}
 _DIPS = {0.25: 1.0, 0.5: 0.1, 1: 1e-2, 2: 3e-3, 4: 1e-3, 8: 1e-3, 16: 1e-3, 32: 1.5e-3, 64: 4e-3}
 _USUAL_MISFIT = 1e-3  # beyond it, those doubts grow in proportion
 _DIP_SIZE = 0.25  # a delay makes a dip look larger or smaller than it was, by about this part
-_LOAD_TIMES, _LOAD = TIMES[2:7], 30.0  # a source's load step, in units of the scatter of its readings
+_LOAD_TIMES, _LOAD = TIMES[2:7], 50.0  # s, and µV/V: a source's load step
 REMEMBERED = 24  # steps before a run
 COUNT = len(STATE_SIZES) + 2 * len(TIMES) + len(_DIPS) + 2 * len(_TAILS) + 6
 
@@ -35,7 +35,14 @@ class History(NamedTuple):
     states: Integers  # 0 for ac, and the polarity for dc
 
 
-def transient_terms(seen: Intervals, history: History) -> Floats:
+class Load(NamedTuple):
+    """How the input moves within a step, in µV/V, and how fast."""
+
+    course: Floats
+    slope: Floats
+
+
+def transient_terms(seen: Intervals, history: History, load: Load, u_delay: float) -> Floats:
     """A column for each term, scaled to its likely size, and a row for each interval."""
     doubt = max(1.0, *(channel.response.misfit / _USUAL_MISFIT for _, channel in seen.pairs))
     return np.column_stack(
@@ -43,7 +50,8 @@ def transient_terms(seen: Intervals, history: History) -> Floats:
             _of_the_state(seen, history),
             *dip_terms(seen, doubt),
             *seen.time_constant_doubts(),
-            *_of_the_input(seen, doubt),
+            load.slope * u_delay,
+            *_of_the_input(seen, load, doubt),
         ]
     )
 
@@ -88,14 +96,13 @@ def dip_terms(seen: Intervals, doubt: float) -> list[Floats]:
     return missed + [sum(each, np.zeros(len(seen.since))) * _DIP_SIZE for each in tails]
 
 
-def _of_the_input(seen: Intervals, doubt: float) -> list[Floats]:
-    """What both converters see cancels only as well as their delays, exponents and tails are known."""
+def _of_the_input(seen: Intervals, load: Load, doubt: float) -> list[Floats]:
+    """What both converters see cancels only as well as their exponents and tails are known."""
     trace, dc = seen.trace, seen.run.states != 0
-    course, slope = _load_steps(seen)
     common, apart = (trace.means(each) for each in (seen.inputs[1], seen.difference))
-    common = (common - np.median(common[dc]))[trace.owner] + course
+    common = (common - np.median(common[dc]))[trace.owner] + load.course
     apart = (apart - np.median(apart[dc]))[trace.owner]
-    terms = [slope * _DELAY, common * seen.exponent_doubt]
+    terms = [common * seen.exponent_doubt]
     for seconds, size in _TAILS.items():
         kept = np.exp(-np.diff(trace.middle, prepend=trace.middle[0]) / seconds)
         lagged = accumulated(kept, np.column_stack([common, apart]) * (1 - kept)[:, None])
@@ -103,26 +110,29 @@ def _of_the_input(seen: Intervals, doubt: float) -> list[Floats]:
     return terms
 
 
-def _load_steps(seen: Intervals) -> tuple[Floats, Floats]:
-    """How the input moves within a step, and how fast.
+def load_steps(seen: Intervals) -> Load:
+    """The smoothed mean of like steps, as the quieter converter saw them.
 
-    It is the smoothed mean of like steps, as the quieter converter saw them: one step's own noise is also
-    in the difference, and would pass for a delay.
+    One step's own noise is also in the difference, and would pass for a delay.
     """
-    trace = seen.trace
-
-    def within(values: Floats) -> Floats:
-        return values - trace.means(values)[trace.owner]
-
-    quieter = within(min(seen.inputs, key=lambda each: float(np.median(np.abs(np.diff(each))))))
-    readings = np.bincount(trace.owner)
-    kinds = 2 * np.round(np.log2(readings / readings.min())) + (seen.run.states == 0)
+    trace, owner = seen.trace, seen.trace.owner
+    quieter = int(np.argmin([np.median(np.abs(np.diff(each))) for each in seen.inputs]))
+    readings = np.bincount(owner)
+    kinds = (2 * np.round(np.log2(readings / readings.min())) + (seen.run.states == 0))[owner]
     decays = np.exp(-seen.since[:, None] / _LOAD_TIMES)
-    design = np.column_stack([within(each) for each in decays.T])
-    course, slope = np.zeros((2, len(quieter)))
-    for kind in np.unique(kinds):
-        own = kinds[trace.owner] == kind
-        squares = design[own].T @ design[own] + np.eye(len(_LOAD_TIMES)) / _LOAD**2
-        sizes = np.linalg.solve(squares, design[own].T @ quieter[own])
-        course[own], slope[own] = design[own] @ sizes, decays[own] @ (-sizes / _LOAD_TIMES)
-    return course, slope
+    # While the dip lasts, the timing of a reading adds to its noise.
+    fading = np.exp(-2 * seen.since / seen.pairs[quieter][1].response.time_constant)
+    noises, weights = np.column_stack([np.ones(len(owner)), fading]), np.ones(len(owner))
+    course, slope = np.zeros((2, len(owner)))
+    for _ in range(3):
+        columns = np.column_stack([decays, seen.inputs[quieter]])
+        means = np.add.reduceat(columns * weights[:, None], trace.first - np.arange(len(readings)))
+        columns -= (means / np.bincount(owner, weights)[:, None])[owner]
+        for kind in np.unique(kinds):
+            own = kinds == kind
+            sums = columns[own, :-1].T * weights[own] @ columns[own]
+            sizes = np.linalg.solve(sums[:, :-1] + np.eye(len(_LOAD_TIMES)) / _LOAD**2, sums[:, -1])
+            course[own], slope[own] = decays[own] @ sizes, decays[own] @ (-sizes / _LOAD_TIMES)
+            columns[own, -1] -= columns[own, :-1] @ sizes
+        weights = 1 / (noises @ nnls(noises * weights[:, None], columns[:, -1] ** 2 * weights)[0] + 1e-4)
+    return Load(course - trace.means(course)[owner], slope)
