@@ -46,6 +46,7 @@ class Measured:
     warnings: Sequence[str] = field(default_factory=list[str])
     method: str = ""  # the protocol and its estimator in words, where they are not the fixed one's
     course: Course | None = None  # of δ through a step, if that was watched
+    settling: str = "none"  # its check: "passed", or "failed" with a warning that U may not hold
 
 
 class StepMeans(NamedTuple):

@@ -47,8 +47,8 @@ def with_waits_checked(record: Record, index: int, measure: AcDcMeasure, measure
                 "heating by ac, a thermoelectric voltage, a source's load step or pickup. The error may be "
                 "several times that, and U does not include it; lengthen `settle`"
             )
-            return replace(measured, warnings=[*measured.warnings, warning], course=course)
-    return replace(measured, course=whole)
+            return replace(measured, warnings=[*measured.warnings, warning], course=course, settling="failed")
+    return replace(measured, course=whole, settling="passed" if whole else "none")
 
 
 def _course(steps: Sequence[Watched]) -> Course | None:

@@ -66,8 +66,9 @@ def fast_differences(record: Record, index: int, measure: AcDcMeasure, recipe: R
     study = evidence and Study(measure, evidence, [each for each in fitted if each.watched])
     differences = [study.difference(each) if study else each.difference() for each in fitted]
     warnings = list(_missed(record, index, measure, differences))
+    doubts = list(study.warnings(differences, record.status == "running")) if study else []
     if study:
-        warnings += study.warnings(differences, record.status == "running")
+        warnings += doubts
     elif notes:
         warnings.append(
             f"{measure.test.name}: {UNCHECKED}. Short steps can be off by 1 {measure.unit} or more"
@@ -78,6 +79,7 @@ def fast_differences(record: Record, index: int, measure: AcDcMeasure, recipe: R
         warnings,
         " ".join(_method(measure, learnt, recipe, fitted, study)),
         _course(study) if study else None,
+        "none" if not (study and study.watched) else "failed" if doubts else "passed",
     )
 
 
