@@ -67,17 +67,22 @@ def _method(setup: Setup, measure: BridgeMeasure) -> list[str]:
 
 
 def _nulls(layout: Layout) -> str:
-    text = ""
+    ways: dict[str, list[str]] = {}
     for bridge, frequency in dict.fromkeys((each.bridge, each.frequency) for each in layout.balances):
-        hertz = format_quantity(frequency, "Hz", 12) if frequency else "dc"
-        text += f"The {bridge.name} bridge was nulled at {hertz} "
+        way = f"at {format_quantity(frequency, 'Hz', 12) if frequency else 'dc'} "
         if bridge.detector:
-            text += f"on {bridge.detector}, by {bridge.injection or 'dials that the operator set'}"
+            way += f"on {bridge.detector}, by {bridge.injection or 'dials that the operator set'}"
         else:
-            text += "by hand, and its dials were written down"
+            way += "by hand, and the dials were written down"
         auxiliaries = " and ".join(each.name for each in bridge.auxiliaries)
-        text += f", with auxiliary balances ({auxiliaries})" * bool(auxiliaries)
-        text += f", connected by {bridge.switch}" * bool(bridge.switch) + ". "
+        way += f", with auxiliary balances ({auxiliaries})" * bool(auxiliaries)
+        ways.setdefault(way + f", connected by {bridge.switch}" * bool(bridge.switch), []).append(bridge.name)
+    text = "".join(
+        f"The bridges {', '.join(names)} were nulled {way}. "
+        if names[1:]
+        else f"The {names[0]} bridge was nulled {way}. "
+        for way, names in ways.items()
+    )
     if any(each.bridge.detector for each in layout.balances):
         text += (
             "A detector's complex response was learnt from a step of the injection. The last setting was "

@@ -105,7 +105,7 @@ def result_plots(results: Sequence[Result]) -> list[Block]:
     drawn: list[tuple[str, Callable[[Any], None]]] = []
     for name in dict.fromkeys(each.standard for each in results):
         own = [each for each in results if each.standard == name]
-        if sum(len(each.determinations) for each in own) > 1:
+        if len({d.time for each in own for d in each.determinations}) > 1:
             caption = f"{name}: each determination (a cross if it does not count), and the means with ± u(A)."
             drawn.append((caption, partial(_draw_history, own)))
         if len({each.frequency for each in own}) > 1 and all("u_loss" in each.extras for each in own):

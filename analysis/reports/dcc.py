@@ -19,6 +19,7 @@ _UNITS = {
     "µV/V": r"\micro\volt\volt\tothe{-1}",
     "µA/A": r"\micro\ampere\ampere\tothe{-1}",
     "µF/F": r"\micro\farad\farad\tothe{-1}",
+    "µΩ/Ω": r"\micro\ohm\ohm\tothe{-1}",
     "V": r"\volt",
     "A": r"\ampere",
     "F": r"\farad",

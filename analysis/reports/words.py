@@ -45,8 +45,8 @@ def measurand(record: Record, result: Result) -> tuple[str, str]:
         return "Ratio error of the bridge", "(ratio − nominal)/nominal"
     if result.unit.endswith(("F/F", "Ω/Ω")):
         name = f"{'mean ' * mean}{what}, relative to nominal".capitalize()
-        at = result.extras.get("defined_at")
-        return name, f"({symbol} − nominal)/nominal" + f", with {result.standard} referred to {at}" * bool(at)
+        referred = ", referred to the conditions that define the standard" * ("defined_at" in result.extras)
+        return name, f"({symbol} − nominal)/nominal{referred}"
     meaning = "δ = (ac − dc)/dc at equal output, dc being the mean of both polarities"
     less = f", less that of {other}" if (other := result.extras.get("relative_to")) else ""
     if isinstance(base := result.extras.get("reference_frequency"), float):

@@ -141,12 +141,9 @@ class BridgeCircuit(Circuit):
         balance = self.position.balance
         way = ", REVERSED" if self.position.reversed else ", forward" * balance.reverse
         return (
-            f"{self._first()}Wire the {balance.bridge.name} bridge{way}, with {_placed(balance)}, "
+            f"Wire the {balance.bridge.name} bridge{way}, with {_placed(balance)}, "
             f"for {self._supply()} and an injection ratio of {balance.injection_ratio:g}."
         )
-
-    def _first(self) -> str:
-        return "" if self.position.balance.bridge.source else "Turn the bridge's own supply off. "
 
     def _supply(self) -> str:
         balance = self.position.balance
@@ -175,7 +172,7 @@ class ScannedCircuit(BridgeCircuit):
             for route, each in self.wiring
         )
         return (
-            f"{self._first()}Wire the {balance.bridge.name} bridge through {self.switch}, for "
+            f"Wire the {balance.bridge.name} bridge through {self.switch}, for "
             f"{self._supply()} and an injection ratio of {balance.injection_ratio:g}. The route {routes}."
         )
 

@@ -23,6 +23,7 @@ class Nulling:
     def __init__(self, settings: BridgeMeasure, session: Session, position: Position) -> None:
         self._settings, self._session, self._position = settings, session, position
         self._balance, self._bridge = position.balance, position.balance.bridge
+        self._supply_on = "" if self._bridge.source else "Turn the supply on. "
 
     def make(self, start: complex, slope: complex | None, disturbed: bool) -> Noted | NoBalance:
         """Gives the note that says which steps are which. `start` and `slope` are from earlier nulls."""
@@ -53,7 +54,10 @@ class Nulling:
         assert bridge.dials
         others = "".join(f", with the {each.name} balance" for each in bridge.auxiliaries)
         at = Output(self._balance.level, "V", self._balance.frequency)
-        step, first = session.step("null", "operator", balance=name), f"Null {name} at {at}{others}. "
+        step, first = (
+            session.step("null", "operator", balance=name),
+            f"{self._supply_on}Null {name} at {at}{others}. ",
+        )
         for dial in ("in-phase", "quadrature")[: 1 + bool(self._balance.frequency)]:
             most = bridge.dials.range
             question = Question(f"{first}Type the {dial} dial.", f"{dial} dial", "1", -most, most)
@@ -72,7 +76,7 @@ class Nulling:
         session.instrument(switch, Switch).open()
         self._switch_on()
         session.step("proof", "operator", balance=self._position.name)
-        text = f"{switch} has let go. Turn a dial: type 1 if the detector still answers, and 0 if not."
+        text = f"{switch} has let go. {self._supply_on}Turn a dial: type 1 if the detector answers, else 0."
         if session.operator.enquire(Question(text, "detector answers", "1", 0, 1), {"do": "try dial"}).value:
             raise NoBalance(f"the detector still sees a bridge after {switch} has let go; its contacts stick")
 
@@ -174,6 +178,8 @@ class Nulling:
         """The source first: it is read back on the way, and its standby may take an injection with it."""
         if self._bridge.source:
             self._session.instrument(self._bridge.source, Source).standby()
+        else:  # nobody else can, and cables or contacts are about to move
+            self._session.operator.instruct("Turn the bridge's own supply off.", {"do": "turn off"})
         for each in (self._bridge, *self._bridge.auxiliaries):
             if each.injection:
                 self._session.instrument(each.injection, Injection).standby()

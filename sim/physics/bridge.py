@@ -129,6 +129,8 @@ class BridgePhysics(Physics):
             return self._dials.real if in_phase else self._dials.imag
         if task == "find null":
             return self._by_eye(wired, in_phase) if wired else 0.0
+        if task == "turn off":
+            return None
         if task == "try dial":
             return float(wired is not None)
         if task == "null auxiliary":

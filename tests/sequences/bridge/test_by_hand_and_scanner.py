@@ -44,7 +44,7 @@ def test_a_manual_bridge_needs_no_instrument(tmp_path):
 @pytest.mark.parametrize("manual", [False, True])
 def test_a_scanner_makes_the_connections(tmp_path, manual):
     run = Run(bridge(tmp_path, SCANNED | (MANUAL if manual else {}), station=SCANNER), BENCH)
-    assert run.error is None and not run.record.notes("operator") and len(run.results) == 2
+    assert run.error is None and not run.record.notes("wired") and len(run.results) == 2
     assert max(abs(run.error_of(each)) for each in run.results) < (0.03 if manual else 3e-4)
     (circuit,) = run.record.setup.circuits()
     assert '"B" has C100 in the low-voltage arm and C10-B in the high-voltage arm' in circuit.describe()
