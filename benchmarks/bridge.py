@@ -1,4 +1,4 @@
-"""Nulls and the farad chain on the simulated reference bridge, against its hidden truth.
+"""Nulls on the simulated reference bridge, against its hidden truth.
 
 python benchmarks/bridge.py [--seeds 200]
 
@@ -28,11 +28,11 @@ import tomli_w
 from nullpoint.acq.planning.plan import Plan, load_plan
 from nullpoint.acq.running.simulation import simulate
 from nullpoint.analysis.bridge.null import read_null
-from nullpoint.analysis.evaluate import evaluate
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "config/examples/farad-chain"
 OFF = 1e-4
 RATIO_ERROR = 4e-7
+_KNOWN = 25  # seeds, which are enough for a median
 HALL = 6.62607015e-34 / 1.602176634e-19**2 / 2
 
 
@@ -56,8 +56,8 @@ def example(name: str) -> dict[str, Any]:
     return tomllib.loads((EXAMPLE / f"{name}.toml").read_text("utf-8"))
 
 
-def reference_bridge(folder: Path, case: Case | None = None) -> Plan:
-    """The whole chain, or one of its balances."""
+def reference_bridge(folder: Path, case: Case, twice: bool = False) -> Plan:
+    """One balance of the chain. `twice` repeats it, briefly, with another standard in the first one's place."""
     campaign, station = example("campaign"), example("station")
     measure, instruments = campaign["measure"][0], station["instruments"]
     fine = {"amplitude_digits": 7, "phase_resolution": "0.00005 deg"}
@@ -67,17 +67,22 @@ def reference_bridge(folder: Path, case: Case | None = None) -> Plan:
     del station["standards"]["C10"]["leads"]
     measure["auxiliaries"] = [{"name": "Wagner", "detector": "wagner_lock_in", "injection": "wagner"}]
     measure["time_constant"] = "30 ms"
-    if case:
-        balance = measure["balances"][case.balance] | ({"offset_time": "0 s"} if case.paired else {})
-        measure["balances"] = [balance]
-        measure["ratios"] = [balance.get("compare") or balance["quadrature"]]
-        if case.balance:
-            del measure["counter"]
-        else:  # alone it fixes only a product, so a campaign must know one of the two
-            (folder / "known.csv").write_text("frequency (Hz),value (ppm),u (ppm)\n1233.14712,0,1\n", "utf-8")
-            station["standards"]["C10n-2"]["certificate"] = "known.csv"
-            measure["reference"] = "C10n-2"
-            del measure["ratio_errors"]
+    balance = measure["balances"][case.balance] | ({"offset_time": "0 s"} if case.paired else {})
+    measure["balances"] = [balance]
+    measure["ratios"] = [balance.get("compare") or balance["quadrature"]]
+    if case.balance:
+        del measure["counter"]
+    else:  # alone it fixes only a product, so a campaign must know one of the two
+        (folder / "known.csv").write_text("frequency (Hz),value (ppm),u (ppm)\n1233.14712,0,1\n", "utf-8")
+        station["standards"]["C10n-2"]["certificate"] = "known.csv"
+        measure["reference"] = "C10n-2"
+        del measure["ratio_errors"]
+    if twice:
+        first, second = balance.get("compare") or balance["quadrature"]
+        station["standards"]["other"] = station["standards"][first]
+        balance |= {"integration": "1 s", "offset_time": "1 s"}
+        measure["balances"].append(balance | {"compare" if case.balance else "quadrature": ["other", second]})
+        measure["ratios"].append(["other", second])
     for name, tables in (("campaign", campaign), ("station", station)):
         (folder / f"{name}.toml").write_text(tomli_w.dumps(tables), encoding="utf-8")
     return load_plan(folder / "campaign.toml", sim=True)
@@ -119,17 +124,16 @@ def nulls(folder: Path, case: Case, seeds: range) -> Iterator[tuple[int, complex
         yield len(found[0].search), measured - true, limit
 
 
-def chains(folder: Path, seeds: range) -> Iterator[tuple[float, float, float]]:
-    """For each seed: the error at 10 pF, u and U."""
-    plan = reference_bridge(folder)
+def recalled(folder: Path, case: Case, seeds: range) -> Iterator[int]:
+    """For each seed: the settings of a new standard's first null, on a bridge whose response is known."""
+    plan = reference_bridge(folder, case, twice=True)
     for seed in seeds:
-        run = simulate(plan, example("bench") | {"seed": seed})
+        off = cmath.rect(OFF, np.random.default_rng(seed).uniform(0, math.tau))
+        other = {"deviation": off.real, "loss": -off.imag}
+        run = simulate(plan, {"seed": seed, "standards": {"other": other}})
         if run.error:
             raise run.error
-        (result,) = (each for each in evaluate(run.record).results if each.standard == "C10")
-        truth = run.bench.truth("C10", result.level, result.frequency, result.time)
-        assert truth is not None
-        yield result.value * 1e-6 - truth, result.u * 1e-6, result.U * 1e-6
+        yield len(run.record.notes("balance")[1 if case.balance else 2].data["search"])
 
 
 def rms(values: Any) -> float:
@@ -141,21 +145,18 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=200)
     seeds, met = range(parser.parse_args().seeds), True
     with tempfile.TemporaryDirectory() as scratch:
-        print(f"Simulated, {len(seeds)} seeds. Targets: a median of 4 settings, and 1.3 times the limit.")
-        print(f"{'Null from 1e-4 off':<24}{'median':>7}{'most':>6}{'rms error':>11}{'limit':>10}{'ratio':>7}")
+        print(f"Simulated, {len(seeds)} seeds. Targets: 1.3 times the limit, and a median of 4 settings,")
+        print("or 3 once the response is known. The proof that ends each null is one setting more.")
+        print(f"{'Null from 1e-4 off':<24} median  most  rms error     limit  ratio   known: median  most")
         for case in CASES:
             settings, errors, limits = zip(*nulls(Path(scratch), case, seeds), strict=True)
             median, error, limit = statistics.median(settings), rms(errors) / math.sqrt(2), rms(limits)
             figures = f"{median:>7g}{max(settings):>6}{error:>11.2e}{limit:>10.2e}{error / limit:>7.2f}"
+            known = [] if case.paired else list(recalled(Path(scratch), case, seeds[:_KNOWN]))
+            figures += f"{statistics.median(known):>16g}{max(known):>6}" if known else ""
             print(f"{case.name:<24}{figures}", flush=True)
-            met &= median <= 4 and error <= 1.3 * limit
-        errors, u, expanded = zip(*chains(Path(scratch), seeds), strict=True)
-    covered = statistics.fmean(abs(error) <= each for error, each in zip(errors, expanded, strict=True))
-    print(
-        f"Chain to 10 pF: rms error {rms(errors):.2e} (target under 1e-8), "
-        f"mean {statistics.fmean(errors):+.1e}, u {rms(u):.2e}, coverage {covered:.1%} (target 92 to 98 %)"
-    )
-    return 0 if met and rms(errors) < 1e-8 and 0.92 <= covered <= 0.98 else 1
+            met &= median <= 4 and error <= 1.3 * limit and statistics.median(known or [0]) <= 3
+    return 0 if met else 1
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ python benchmarks/chains.py [--seeds 200] [--first 0] [--jobs 1] [NAME ...]
 
 Each seed draws the noise, and every error that the files state, about its stated value. `earned` is the
 example farad-chain with no ratio error stated: it straddles its own transformer, whose error is drawn within
-± 1e-6. Exits with 1 if a target is missed.
+± 1e-6, and its rms error must be under 1e-8. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -104,6 +104,7 @@ def main() -> int:
                     f"{sum(each.warned for each in outcomes):>7}",
                     flush=True,
                 )
+                met &= case != "earned" or rms < 10
                 met &= 0.92 <= covered <= 0.98 and all(
                     abs(each / (published or each) - 1) <= 0.05 for each in u
                 )
