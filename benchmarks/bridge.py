@@ -57,7 +57,7 @@ def example(name: str) -> dict[str, Any]:
 
 
 def reference_bridge(folder: Path, case: Case, twice: bool = False) -> Plan:
-    """One balance of the chain. `twice` repeats it, briefly, with another standard in the first one's place."""
+    """One balance of the chain. `twice` repeats it, briefly, with another standard in the first's place."""
     campaign, station = example("campaign"), example("station")
     measure, instruments = campaign["measure"][0], station["instruments"]
     fine = {"amplitude_digits": 7, "phase_resolution": "0.00005 deg"}

@@ -10,6 +10,7 @@ import numpy as np
 from ...config.bridge.circuit import Balance
 from ...config.bridge.layout import SPAN, Error, Layout, Sum, Value
 from ...config.bridge.network import Equation
+from ...config.capacitance.keys import impedance_of
 from ...config.standards import CalculableCapacitor
 from ..capacitance.inputs import Inputs
 from ..uncertainty.uncertain import Uncertain
@@ -20,6 +21,7 @@ from .solution import solve_network
 UNKNOWN_LOSS = "Loss of a reference, not given"
 NOISE = "Noise, "
 _ANY_LOSS = 1e-4  # so wide that a loss that is known overrules it
+_STRAYED = 1e-6  # a correction that a standard in its own thermostat should never need
 _FURTHEST = 0.01  # of a counted travel from the station's
 
 
@@ -99,6 +101,10 @@ class Chain:
         assert value
         name, standard = value.standard, self.layout.station.standards[value.standard]
         assert isinstance(standard, CalculableCapacitor) and standard.wavelength
+        if name in self._inputs.recipe.certificates:
+            raise Unusable(
+                f"the value of {name} comes from its fringes; take its certificate out of the recipe"
+            )
         travel = (self._count(name, "out") - self._count(name, "in")) * standard.wavelength / 2
         if abs(travel / standard.travel - 1) > _FURTHEST:
             raise Unusable(
@@ -195,6 +201,14 @@ class Chain:
             name, held = arm.standard, layout.held(layout.value_of(arm, balance))
             seen, turned = inputs.leads(name, frequency)
             warmer = sum(weight * null.warmer.get(name, 0.0) for weight, null in nulls)
+            if (
+                impedance_of(layout.station, name).thermometer
+                and abs(layout.per_kelvin(name) * warmer) > _STRAYED
+            ):
+                inputs.warnings.append(
+                    f"the thermometer of {name} is {warmer:+.2g} K from where its value is defined, which is a "
+                    "large correction; is it read on the right channel?"
+                )
             moved = inputs.influences(name, balance.volts[name], frequency, held.frequency, warmer)
             # Each null has had its own temperature taken out already.
             moved += inputs.instability(name) - layout.per_kelvin(name) * warmer

@@ -50,6 +50,7 @@ def problems_of(
     balances = all_balances(measure, station)
     yield from dict.fromkeys(each for entry in measure.balances for each in _apparatus(measure, entry))
     yield from _time_base(measure, balances)
+    yield from measure.size_problems(measure.repeats)
     found: list[Problem] = [
         (("balances", at), cause)
         for at, entry in enumerate(measure.balances)

@@ -12,6 +12,7 @@ from ..standards import Capacitance, Impedance
 from ..station import Station
 from ..tomlfile import Model
 
+MOST_POINTS = 100_000
 CapacitorName = Annotated[str, standard("capacitor", "calculable-capacitor")]
 Frequency = Annotated[Hertz, Field(gt=0)]
 
@@ -46,6 +47,11 @@ class CapacitanceKeys(Measure):
 
     def duration(self) -> float:
         return self.time_of(self.occasions - 1) + self.occasion_time()
+
+    def size_problems(self, points: int) -> Iterator[Problem]:
+        """`points` are those of one occasion."""
+        if points * self.occasions > MOST_POINTS:
+            yield ("schedule",), f"this comes to {points * self.occasions} points; the limit is {MOST_POINTS}"
 
     def frame_problems(self, used: Iterable[str]) -> Iterator[Problem]:
         for name in sorted(set(self.frame_readings) - set(used)):

@@ -81,6 +81,7 @@ class CapacitanceMeasure(CapacitanceKeys):
 
     def problems(self, station: Station, certificates: Mapping[str, Certificate]) -> Iterable[Problem]:
         yield from self.frame_problems(self.connected)
+        yield from self.size_problems(len(self.standards) * len(self.frequencies))
         yield from self._route_problems(station)
         if self.reference in self.standards:
             yield (

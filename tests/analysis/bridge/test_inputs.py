@@ -205,4 +205,6 @@ def test_a_bank_holds_its_mean_and_shows_each_members_departure(tmp_path):
     )
     assert abs(run.error_of("C100")) < EXACT
     typed = run.record.readings.value[run.record.rows_of("operator", "thermometer")]
-    assert typed[0] == pytest.approx(25.503)
+    assert typed[0] == pytest.approx(25.503) and not run.warnings
+    strayed = Run(campaign, IDEAL | {"standards": {"C10-A": {"deviation": 1e-6, "bath_offset": "0.7 K"}}})
+    assert "the thermometer of C10-A is +0.7 K from where" in strayed.warnings

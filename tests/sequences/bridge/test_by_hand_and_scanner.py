@@ -76,6 +76,7 @@ def test_cables_that_nobody_moved(tmp_path, monkeypatch):
             {"C10-B": {"rated": "20 V"}},
             "if its contacts stuck, C100 : C10-B would meet the 100 V of another route",
         ),
+        ({"repeats": 11, "schedule": {"every": "1 h", "times": 10_000}}, {}, "the limit is 100000"),
         (MANUAL | {"dials": None}, {}, "a manual bridge needs its dials"),
         (MANUAL | {"detector": "lock_in"}, {}, "leave out detectors"),
         (MANUAL | {"level": "120 V"}, {}, "100 V rating of C10-A"),
