@@ -206,8 +206,8 @@ class Chain:
                 and abs(layout.per_kelvin(name) * warmer) > _STRAYED
             ):
                 inputs.warnings.append(
-                    f"the thermometer of {name} is {warmer:+.2g} K from where its value is defined, which is a "
-                    "large correction; is it read on the right channel?"
+                    f"the thermometer of {name} is {warmer:+.2g} K from where its value is defined, which is "
+                    "a large correction; is it read on the right channel?"
                 )
             moved = inputs.influences(name, balance.volts[name], frequency, held.frequency, warmer)
             # Each null has had its own temperature taken out already.

@@ -50,6 +50,21 @@ def test_the_cable_formula_agrees_with_the_circuit(definition):
     assert lead_effect(leads, 1e-4j, 1e4) == pytest.approx(solved, abs=1e-11) and abs(solved) > 1e-4
 
 
+def test_every_definition_of_the_leads_together_in_a_chain_with_low_arm_injection(tmp_path):
+    cable = {"cable": THREE_METRES | {"resistance": "60 mΩ"}, "capacitance": "50 pF"}
+    kinds = [{}, {"terminal_pairs": 4}, {"terminal_pairs": 4, "defined_at": "bridge"}]
+    names = ("C100", "C10n-2", "QHR-1", "C10", "QHR-2", "C10n-1", "C1n")
+    standards = {
+        name: {"leads": {"high": cable, "low": cable} | kinds[at % 3]} for at, name in enumerate(names)
+    }
+    campaign = write_example(
+        tmp_path, "farad-chain", {"injection_arm": "low"}, station={"standards": standards}
+    )
+    run = Run(quickened(campaign), CHAIN)
+    assert max(abs(run.error_of(each)) for each in run.results) < EXACT and len(run.results) == 6
+    assert run.results["C10"].extras["loss"] == pytest.approx(0, abs=3e-10)
+
+
 def test_the_simulated_line_is_the_limit_of_a_ladder():
     z, y, load, sections = 30 + 10j, 1e-3j, 1e-3j, 2000
     section = np.array([[1, z / sections / 2], [0, 1]])
