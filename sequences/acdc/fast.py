@@ -83,7 +83,8 @@ class FastProtocol(TransferProtocol):
     def learn_response(self) -> None:
         """Once for all frequencies, from small steps."""
         settings, session, bench = self.settings, self.session, self.bench
-        if noted := self.notes("response"):
+        # An earlier release did not learn the delay, and its steps were too short for the tails.
+        if noted := [note for note in self.notes("response") if len(note.data["learnt"]) > 2]:
             self._learnt, self._step_time = Learnt.from_note(noted[-1].data), noted[-1].data["step_time"]
             return
         if unused := [

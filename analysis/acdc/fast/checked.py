@@ -72,7 +72,9 @@ def fit_checked(
         load = load_steps(run)
         own = [] if alike else [*dip_terms(run, _OTHER_DIPS), load.slope * _OTHER_DELAY]
         part = run.rows(own + drift, _BEFORE)
-        parts.append(part._replace(changes=part.changes - np.diff(load.slope) * delay[0]))
+        # Meters that cannot be started together are read one after the other.
+        later = float(np.mean(run.trace.time - run.run.traces[0].time))
+        parts.append(part._replace(changes=part.changes - np.diff(load.slope) * (delay[0] - later)))
         terms.append(np.diff(transient_terms(run, history, load, delay[1]), axis=0))
     free = 2 + (1 if drift_order is None else drift_order)  # with the reversal error and the difference
     widths = np.append(np.maximum(_ANY_SIZE / STATE_SIZES, 1), np.ones(COUNT - len(STATE_SIZES)))

@@ -66,7 +66,7 @@ def fast_differences(record: Record, index: int, measure: AcDcMeasure, recipe: R
     study = evidence and Study(measure, evidence, [each for each in fitted if each.watched])
     differences = [study.difference(each) if study else each.difference() for each in fitted]
     warnings = list(_missed(record, index, measure, differences))
-    doubts = list(study.warnings(differences, record.status == "running")) if study else []
+    doubts = list(study.warnings(fitted, record.status == "running")) if study else []
     if study:
         warnings += doubts
     elif notes:

@@ -26,6 +26,8 @@ _VISIBLE = 3.9  # s; the quickest transient that is told from the remains of the
 _SLOW_TIMES, _SLOW_SHARE = (32.0, 64.0, 128.0), 0.003
 # A spread over all time constants: the size of each, the slowest, and the share of benches.
 _SPREADS = ((0.0, 0.0, 0.94), (0.3, 8, 0.02), (3, 8, 0.02), (0.3, 32, 0.005), (3, 32, 0.01), (30, 32, 0.005))
+_OWN = [(cause, seconds) for cause in (_AC, _AC_SOURCE) for seconds in (4.0, 16.0)]
+_PLAIN = 4.5  # standard deviations
 _STATE = len(STATE_SIZES)
 
 
@@ -168,3 +170,15 @@ def settling_of(evidence: Evidence, heating: float, slow_seen: bool = False) -> 
         quick - float(logsumexp(logs[~visible])) - math.log(1 / hidden - 1),
         float(np.exp(logs[visible] - quick) @ of_ac[visible]),
     )
+
+
+def discord(evidence: Evidence, leak: Floats, settling: Settling) -> float:
+    """What a transient of one point's own would add to its value; 0 unless its readings plainly show one."""
+    rows = evidence.rows
+    directions = np.array([_direction(cause, seconds) / STATE_SIZES for cause, seconds in _OWN]).T
+    seen, left = rows[:, :_STATE] @ directions, rows[:, -1] - rows[:, :-1] @ settling.mean
+    squares = np.sum(seen**2, axis=0) + 1e-12
+    sizes = left @ seen / squares
+    best = int(np.argmax(sizes**2 * squares))
+    plain = sizes[best] ** 2 * squares[best] > _PLAIN**2
+    return abs(float(sizes[best] * leak[:_STATE] @ directions[:, best])) if plain else 0.0

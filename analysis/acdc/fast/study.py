@@ -12,7 +12,7 @@ from ..points import Difference
 from .checked import Evidence
 from .point import Fitted
 from .rows import MICRO
-from .settling import Settling, settling_of
+from .settling import Settling, discord, settling_of
 from .transients import TIMES, left_after
 
 _HEATING = 3.0, 12.0  # the heating by ac to be ruled out: in µV/V, or in targets if that is more
@@ -89,16 +89,30 @@ class Study:
         _, assumed, leak, _ = point.checked
         leaked, u = self.settling.of(leak)
         u = math.hypot(u, _HISTORY * self.settling.left(point.step_time)[0] / MICRO)
+        u = math.hypot(u, self._discord(point))
         if self.is_slow and self.watched:
             # Whatever was seen at one frequency alone is neither surely there nor surely absent at the rest.
             beyond = self._in_long_steps.left(self.step_time / 2)
             u = math.hypot(u, _OTHER_FREQUENCY * math.hypot(*beyond) / MICRO)
         return point.difference(float(leak @ assumed) - leaked, u, self._reversal)
 
-    def warnings(self, points: Sequence[Difference], running: bool) -> Iterator[str]:
+    def _discord(self, point: Fitted) -> float:
+        return discord(point.checked.evidence, point.checked.leak, self.settling) if point.checked else 0.0
+
+    def warnings(self, points: Sequence[Fitted], running: bool) -> Iterator[str]:
         name, unit = self._measure.test.name, self._measure.unit
+        for point in () if self.is_slow or self.may_be_pickup else points:
+            if (own := self._discord(point) * MICRO) > self.resolution:
+                yield (
+                    f"{name} at {format_quantity(point.frequency, 'Hz')}: δ settles otherwise than at the other "
+                    f"frequencies, as from pickup or heating by ac. That adds {own:.2g} {unit} to u, which may "
+                    "not be enough; give this frequency a [[measure]] of its own"
+                )
         at = f"{name} at {format_quantity(self.watched[0].frequency, 'Hz')}" if self.watched else name
-        worst = max((each.u_settling for each in points), default=0.0) * MICRO
+        worst = (
+            max((self.settling.of(each.checked.leak)[1] for each in points if each.checked), default=0.0)
+            * MICRO
+        )
         if self.is_slow:
             settling, late = self._in_long_steps, self.step_time
             moved = abs(settling.left(late / 2)[0] - settling.left(late)[0])
