@@ -87,6 +87,8 @@ class Pace:
         # What the other points will take, going by this one's scatter at each transfer.
         each = (latest.u * MICRO / study.target) ** 2 * 2 * latest.count * self.ordinary_step()
         others = (len(self._settings.frequencies) - 1) * min(each, self._settings.time_limit)
+        if spent > PATIENCE and study.may_be_pickup and latest.u_settling * MICRO <= 2 * study.resolution:
+            return True  # the warning stands, whatever else is found
         if spent > 2 * max(PATIENCE, others) or spent > 2 * self._settings.time_limit:
             return True
         # The other points will add to what is known of the quick transients, but not of the slow ones.

@@ -13,7 +13,9 @@ from .rows import MICRO, Intervals, Rows
 from .transients import COUNT, STATE_SIZES, History, dip_terms, load_steps, transient_terms
 
 _ANY_SIZE = 30.0  # µV/V; while the noise is learnt, a transient of the state may be this large
-_QUIETEST = 1e-5  # (µV/V)²; less would leave too few digits for the sums over several points
+# Of the target: no interval is taken to be quieter. On a very quiet bench, slow transients would otherwise be
+# fitted to the last small faults of the other terms, and extrapolated.
+_QUIETEST = 0.25
 _TAKEN_AS_KNOWN = 1e3
 _MOST_DOF = 30.0  # that one point's noise is worth at another frequency
 _ALIKE, _OTHER_DIPS = (
@@ -62,6 +64,7 @@ def fit_checked(
     delay: tuple[float, float],
     before: Evidence,
     drift_order: int | None,
+    target: float,
 ) -> Checked:
     """The noise is learnt with the transients as free as the points `before` have left them."""
     # Ripple may call for longer readings, which have another noise and see the dips otherwise.
@@ -85,7 +88,8 @@ def fit_checked(
         part._replace(changes=part.changes - each @ centre, shared=np.hstack([each @ spread, part.shared]))
         for part, each in zip(parts, terms, strict=True)
     ]
-    wide, noise = Fit(loose, free, _QUIETEST), before.noise if alike else None
+    quietest = (_QUIETEST * min(target * MICRO, 0.2)) ** 2
+    wide, noise = Fit(loose, free, quietest), before.noise if alike else None
     variances, solution, information = wide.learn_noise(noise and np.array(noise.variances), noise)
 
     def given(transients: Floats) -> Fit:
@@ -93,7 +97,7 @@ def fit_checked(
             part._replace(changes=part.changes - each @ transients)
             for part, each in zip(parts, terms, strict=True)
         ]
-        return Fit(less, free, _QUIETEST)
+        return Fit(less, free)
 
     fit = given(assumed := centre + spread @ solution.sizes[:COUNT])
     if len(variances) < 4 and fit.transfers_scatter(first := fit.solve(variances)):

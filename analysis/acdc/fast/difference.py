@@ -62,8 +62,8 @@ def fast_differences(record: Record, index: int, measure: AcDcMeasure, recipe: R
     if not lessons and (noted := record.notes("settling", index)):
         before = Evidence.from_note(noted[-1].data)
     fitted, evidence = fit_points(record, measure, notes, learnt, recipe, before)
-    fitted.sort(key=lambda each: measure.frequencies.index(each.frequency))
     study = evidence and Study(measure, evidence, [each for each in fitted if each.watched])
+    fitted.sort(key=lambda each: measure.frequencies.index(each.frequency))
     differences = [study.difference(each) if study else each.difference() for each in fitted]
     warnings = list(_missed(record, index, measure, differences))
     doubts = list(study.warnings(fitted, record.status == "running")) if study else []

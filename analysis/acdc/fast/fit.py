@@ -195,6 +195,7 @@ class Fit:
         rows, bands, rounds = len(self._changes), self._bands[: len(variances)], 0
         sizes = bands[:, 0].mean(axis=1) + 1e-30
         floor = self._quietest / sizes * (np.arange(len(sizes)) < 2)
+        variances = np.maximum(variances, floor)
         usual, dofs = (np.append(each, np.zeros(4))[: len(sizes)] for each in known or ((), ()))
         while True:
             solution = self.solve(variances)

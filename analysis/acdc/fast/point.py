@@ -127,7 +127,9 @@ def fit_point(
             order = 1 if recipe.drift_order is None else recipe.drift_order
             estimate = Problem(runs, learnt.channels, order).estimate()
         else:
-            checked = fit_checked(seen, histories, learnt.delay, before, recipe.drift_order)
+            checked = fit_checked(
+                seen, histories, learnt.delay, before, recipe.drift_order, measure.target or 0.0
+            )
             estimate = checked.estimate
         distances = estimate.step_outliers.reshape(-1, 2).max(axis=1)
         # A large spike pulls the fit towards itself, so only the worst go in each round.

@@ -49,8 +49,9 @@ class Study:
         # Heating and pickup grow with frequency, so the lower frequencies would dilute them.
         self._in_long_steps = settling_of(evidence_of(watched), self.heating, slow_seen=True)
         # δ is still moving at the end of the long steps.
-        self.is_slow = max(self.settling.odds_of_slow, self._in_long_steps.odds_of_slow) > _ALARM
-        if self.is_slow:
+        odds = max(self.settling.odds_of_slow, self._in_long_steps.odds_of_slow)
+        self.is_slow = odds > _ALARM and abs(self._in_long_steps.left(self.step_time)[0]) > self.target
+        if self.is_slow or self.odds_of_heating > _SUSPECT:
             self.settling = settling_of(evidence, self.heating, slow_seen=True)
 
     @property
@@ -104,9 +105,9 @@ class Study:
         for point in () if self.is_slow or self.may_be_pickup else points:
             if (own := self._discord(point) * MICRO) > self.resolution:
                 yield (
-                    f"{name} at {format_quantity(point.frequency, 'Hz')}: δ settles otherwise than at the other "
-                    f"frequencies, as from pickup or heating by ac. That adds {own:.2g} {unit} to u, which may "
-                    "not be enough; give this frequency a [[measure]] of its own"
+                    f"{name} at {format_quantity(point.frequency, 'Hz')}: δ settles otherwise than at the "
+                    f"other frequencies, as from pickup or heating by ac. That adds {own:.2g} {unit} to u, "
+                    "which may not be enough; give this frequency a [[measure]] of its own"
                 )
         at = f"{name} at {format_quantity(self.watched[0].frequency, 'Hz')}" if self.watched else name
         worst = (
@@ -136,7 +137,13 @@ class Study:
                 "or a slow pickup, but the bench is too noisy to be sure. The results could then be off by "
                 f"{self.heating:.2g} {unit}, which U does not include; raise `time_limit`, or measure again"
             )
-        elif not running and worst and (worst > 2 * self.resolution or not self.watched):
+        if (
+            not running
+            and worst
+            and self.odds_of_heating <= _SUSPECT
+            and not self.is_slow
+            and (worst > 2 * self.resolution or not self.watched)
+        ):
             yield (
                 f"{name}: the settling was not watched for long enough, so it adds up to {worst:.2g} {unit} "
                 "to u, and heating by ac or pickup may have been missed; let the run finish, or raise "

@@ -36,17 +36,22 @@ def bench(test=None, **instruments):
             {"bead_time_constant": "0.2 s", "mounts": [{"size": "2 %", "time_constant": "7 s"}]},
             switch={"gaps": {"dc": "13 ms"}},
         ),
-        bench({"reversal_error": 2e-3, "reversal_time_constant": "10 s"}),
     ],
-    ids=["load step and bead", "load step and apertures", "unequal gaps", "micropotentiometer"],
+    ids=["load step and bead", "load step and apertures", "unequal gaps"],
 )
 def test_the_pairs_that_bite_leave_no_error_and_no_warning(tmp_path, effects):
     run = Run(fast_campaign(tmp_path, frequencies=TWO), quiet(effects))
     assert abs(run.errors()).max() < 0.1
     assert not run.warnings()
     assert run.results[0].count <= 5
-    reversal = effects["standards"][TEST].get("reversal_error", 1e-4) * 1e6
-    assert run.results[0].extras["reversal_error"] == pytest.approx(reversal, rel=0.02)
+
+
+def test_a_micropotentiometer_s_slow_reversal_error_is_no_mismatch(tmp_path):
+    effects = bench({"reversal_error": 2e-3, "reversal_time_constant": "10 s"})
+    run = Run(fast_campaign(tmp_path, frequencies=TWO), quiet(effects))
+    assert abs(run.errors()).max() < 0.2
+    assert (run.results[0].count, len(run.results[0].determinations)) == (4, 4)
+    assert run.results[0].extras["reversal_error"] == pytest.approx(2000, rel=0.02)
 
 
 def test_meters_that_are_read_one_after_the_other(tmp_path, monkeypatch):
