@@ -44,7 +44,7 @@ class Matrix:
             if (row := next((row for row in own if each.frequency not in row), None)) is None:
                 own.append(row := {})
             row[each.frequency] = each
-            tops[label] = _size(label) or max(tops.get(label, 0.0), each.level)
+            tops[label] = range_size(label) or max(tops.get(label, 0.0), each.level)
         return [row for key in sorted(rows, key=lambda key: (tops[key[0]], key)) for row in rows[key]]
 
     def tables(self, caption: str, cell: Cell = value_and_expanded, references: bool = False) -> list[Table]:
@@ -82,7 +82,7 @@ def matrices(results: Iterable[Result]) -> list[Matrix]:
     return [Matrix(group) for group in groups.values()]
 
 
-def _size(label: str) -> float:
+def range_size(label: str) -> float:
     """0 for a range whose label is no level."""
     try:
         return parse_quantity(label, "A" if label.endswith("A") else "V")

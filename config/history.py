@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .certificate.model import range_name
 from .errors import InputError, warn
 from .export_marks import export_marks
 from .quantities import convert, format_quantity
@@ -23,9 +24,9 @@ Floats = NDArray[np.float64]
 # What a result may depend on, and the unit that each is held in.
 CONDITIONS = {"temperature": "°C", "pressure": "hPa", "frequency": "Hz", "voltage": "V", "current": "A"}
 _NAMES = {"temperature": ("temp", "temp.", "room_temperature", "ambient_temperature")}
-_IDENTITIES = ("standard", "point", "sequence")  # results that differ in one are not of one quantity
+_IDENTITIES = ("standard", "point", "sequence", "range")  # results that differ in one are not of one quantity
 _LONGEST_GAP = 6 * 3600.0  # seconds between two readings of the room, beyond which its course is unknown
-_NOMINAL = 5e-3  # relative: 1592 Hz and 1591.55 Hz are one frequency
+NOMINAL = 5e-3  # relative: 1592 Hz and 1591.55 Hz are one frequency
 
 
 @dataclass(frozen=True)
@@ -265,6 +266,7 @@ def _history(
     # A bare difference must not pass for the standard's own value.
     pairs = zip(texts["standard"], table.text("relative_to", default=""), strict=True)
     texts["standard"] = [f"{name} less {other}" if other else name for name, other in pairs]
+    texts["range"] = [range_name(each) for each in texts["range"]]
     simulated, warnings = export_marks(table)
     places, none = [f"{path}, line {line}" for line in table.lines], np.zeros(len(table))
     history = History(unit, places, times, values, none, none, none, found, texts, warnings, simulated)
@@ -328,11 +330,12 @@ def select(history: History, labels: Mapping[str, str], conditions: Mapping[str,
     """The results with these labels and nominal conditions. One that does not state its own is kept."""
     keep = np.ones(len(history), dtype=bool)
     for name, wanted in labels.items():
+        wanted = range_name(wanted) if name == "range" else wanted
         if any(texts := history.label(column_key(name))):
             keep &= np.array([text.casefold() == wanted.casefold() for text in texts])
     for name, nominal in conditions.items():
         stated = history.condition(name)
-        keep &= np.isnan(stated) | np.isclose(stated, nominal, rtol=_NOMINAL, atol=0)
+        keep &= np.isnan(stated) | np.isclose(stated, nominal, rtol=NOMINAL, atol=0)
         if name in ("voltage", "current"):
             keep &= np.isnan(history.condition("current" if name == "voltage" else "voltage"))
     return history.take(np.flatnonzero(keep))
@@ -344,7 +347,7 @@ def variety(history: History, name: str) -> list[str]:
         return list({text.casefold(): text for text in history.label(column_key(name)) if text}.values())
     nominal: list[float] = []
     for each in np.unique(history.condition(name)).tolist():
-        if not math.isnan(each) and not (nominal and math.isclose(each, nominal[-1], rel_tol=_NOMINAL)):
+        if not math.isnan(each) and not (nominal and math.isclose(each, nominal[-1], rel_tol=NOMINAL)):
             nominal.append(each)
     return [format_quantity(each, CONDITIONS[name], 6) for each in nominal]
 
@@ -355,6 +358,7 @@ def refuse_mixtures(history: History, corrected: Sequence[str], source: str) -> 
         "standard": "--standard",
         "point": "--where point=...",
         "sequence": "--where sequence=...",
+        "range": "--where range=...",
         "frequency": "--frequency, or correct for it with --frequency-coefficient",
         "voltage": "--level, or correct for it with --voltage-coefficient",
         "current": "--level",

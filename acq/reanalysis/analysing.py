@@ -28,19 +28,21 @@ class Request:
         return self.standard in (None, result.standard) and self.since <= result.time <= self.until
 
 
-def date_range(since: str | None, until: str | None) -> tuple[float, float]:
+def moment(flag: str, text: str) -> float:
+    try:
+        return parse_date(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def end_of_day(flag: str, text: str) -> float:
     """A date with no time stands for its whole day."""
+    return moment(flag, text) if ":" in text else moment(flag, text) + 86400 - 1e-3
 
-    def moment(flag: str, text: str) -> float:
-        try:
-            return parse_date(text)
-        except ValueError as error:
-            raise InputError(f"{flag}: {error}") from None
 
+def date_range(since: str | None, until: str | None) -> tuple[float, float]:
     first = -math.inf if since is None else moment("--since", since)
-    last = math.inf if until is None else moment("--until", until)
-    if until is not None and ":" not in until:
-        last = math.nextafter(last + 86400, 0)
+    last = math.inf if until is None else end_of_day("--until", until)
     if first > last:
         raise InputError(f"--since {since} is later than --until {until}")
     return first, last

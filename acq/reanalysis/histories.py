@@ -13,7 +13,7 @@ import numpy as np
 from ...analysis.drift.fit import Influence, Step
 from ...analysis.inputs import CERTIFICATE
 from ...analysis.records import GOOD
-from ...analysis.results import Result, subject_of
+from ...analysis.results import Result, range_of, subject_of
 from ...analysis.uncertainty.shared import shares_of
 from ...analysis.uncertainty.uncertain import Uncertain
 from ...config.budget.entries import per_unit
@@ -37,7 +37,7 @@ from ...config.tables.reader import TableOptions, parse_date
 _REFERENCES = {"temperature": "23 °C", "pressure": "1013.25 hPa"}
 
 
-def _from_result(path: Path, result: Result) -> History:
+def history_of(path: Path, result: Result) -> History:
     level = "current" if result.unit == "µA/A" else "voltage"
     conditions = {
         "frequency": result.frequency,
@@ -65,6 +65,7 @@ def _from_result(path: Path, result: Result) -> History:
             "standard": [subject_of(result)],
             "sequence": [result.sequence],
             "reference": [result.reference or ""],
+            "range": [range_of(result)],
         },
         [unnamed_warning(path)] * (imported and common > own / 10),
         shared=[shares],
@@ -111,9 +112,10 @@ def _from_log(path: Path, column: str) -> History:
 def _from_archive(path: Path, labels: Mapping[str, str], column: str) -> Iterator[History]:
     from .results import load_results
 
-    if unknown := set(labels) - {"standard", "sequence", "reference"}:
+    if unknown := set(labels) - {"standard", "sequence", "reference", "range"}:
         raise InputError(
-            f'{path}: an archive has no "{min(unknown)}"; choose by standard, sequence or reference'
+            f'{path}: an archive has no "{min(unknown)}"; choose by standard, sequence or reference,'
+            " or by range"
         )
     evaluation = load_results(path)
     warnings = [f"{path}: {warning}" for warning in evaluation.warnings]
@@ -123,7 +125,7 @@ def _from_archive(path: Path, labels: Mapping[str, str], column: str) -> Iterato
     if not results:
         yield _from_log(path, column)
     for result in results:
-        one = _from_result(path, result)
+        one = history_of(path, result)
         yield replace(one, warnings=[*warnings, *one.warnings], simulated=evaluation.simulated)
 
 
@@ -178,6 +180,8 @@ def load_history(
     for name, wanted in labels.items():
         if not any(variety(part, name) for part in chosen):
             raise InputError(f'{source}: no result states its {name}, so "{wanted}" cannot be chosen')
+    if "range" in labels:  # a result that names no range is of no particular one
+        chosen = [part for part in chosen if variety(part, "range")]
     for name in nominal:
         if not any(variety(part, name) for part in chosen):
             raise InputError(f"{source}: no result states its {name}, so none can be chosen by it")

@@ -1,15 +1,16 @@
 """Many archives, and one table of their results."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...analysis.documents.document import Block, Document, Facts, Heading, Notice, Paragraph, Table
 from ...analysis.documents.rounding import format_dof, format_uncertainty, format_value
+from ...analysis.records import Record
 from ...analysis.reports.changes import Change, change_blocks
 from ...analysis.reports.words import UNFINISHED, counted, has_uncertainty, level_of, time_text
 from ...analysis.results import Result, subject_of
@@ -25,6 +26,8 @@ _FEW, _SMALL = 50, 50_000_000  # archives and bytes; less is analysed sooner tha
 _WORST_FIRST = ("failed", "interrupted", "running", "complete")
 _LABELS = ("Standard", "Reference", "Level", "Frequency", "Time (UTC)", "Archive", "Run", "Unit")
 _FIGURES = ("n", "Value", "u(A)", "u", "dof", "k", "U")
+
+Gather = Callable[[Path, Record, Sequence[Result]], object]  # more from an archive, as plain data
 
 
 class Row(NamedTuple):
@@ -52,6 +55,7 @@ class Entry:
     changes: Sequence[Change] = ()
     standards: frozenset[str] = field(default_factory=frozenset[str])  # that have results
     listed: frozenset[str] = field(default_factory=frozenset[str])  # in its station
+    gathered: Any = None
 
 
 def _row(result: Result, path: Path, status: str, simulated: bool) -> Row:
@@ -75,7 +79,7 @@ def _lost(path: Path, cause: str) -> Entry:
     return Entry(path, cause if cause.startswith(str(path)) else f"{path}: {cause}")
 
 
-def _analyse(request: Request, path: Path) -> Entry:
+def _analyse(request: Request, gather: Gather | None, path: Path) -> Entry:
     try:
         record = load_record(path)
         listed = record.setup.certifiable
@@ -84,6 +88,7 @@ def _analyse(request: Request, path: Path) -> Entry:
             request = replace(request, recipe=replace(recipe, certificates=own))
         evaluation, changes, standards = reanalyse(record, request)
         rows = [_row(result, path, record.status, record.simulated) for result in evaluation.results]
+        gathered = gather and gather(path, record, evaluation.results)
     except (NullpointError, OSError) as error:
         return replace(_lost(path, str(error)), foreign=isinstance(error, ForeignFile))
     except Exception as error:
@@ -95,7 +100,7 @@ def _analyse(request: Request, path: Path) -> Entry:
     elif not rows:
         warnings.append("this run has no results")
     facts = (record.run, record.digest, record.status, record.simulated, len(record.readings.value))
-    return Entry(path, None, False, *facts, rows, warnings, changes, standards, listed)
+    return Entry(path, None, False, *facts, rows, warnings, changes, standards, listed, gathered)
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,7 @@ class Survey:
     entries: Sequence[Entry]  # one for each run that has a chosen result
     unread: Sequence[Entry]
     warnings: Sequence[str]
+    left_out: Sequence[str] = ()  # those of the warnings that name a file which does not count
 
     @property
     def rows(self) -> list[Row]:
@@ -168,12 +174,12 @@ def _check_names(request: Request, entries: Sequence[Entry]) -> None:
             )
 
 
-def survey(given: Sequence[Path], request: Request) -> Survey:
+def survey(given: Sequence[Path], request: Request, gather: Gather | None = None) -> Survey:
     paths, folders = find_archives(given)
     closed = [Entry(*each) for each in folders.items()]
     if request.recipe and request.recipe.excluded and len(paths) > 1:
         raise InputError("a recipe's exclusions number the determinations of one archive; give only that one")
-    job = partial(_analyse, request)
+    job = partial(_analyse, request, gather)
     worth_it = len(paths) > _FEW or sum(path.stat().st_size for path in paths if path.is_file()) > _SMALL
     found = map_files(job, paths, _lost) if worth_it else list(map(job, paths))
     passed_over = [entry for entry in found if entry.foreign and entry.path not in given]
@@ -191,8 +197,9 @@ def survey(given: Sequence[Path], request: Request) -> Survey:
         raise InputError(*(entry.error or "" for entry in closed + found))
     _check_names(request, read)
     entries = [entry for entry in read if runs[entry.run] is entry]
+    left_out = list(warnings)
     warnings += [f"{entry.path}: {warning}" for entry in entries for warning in entry.warnings]
     chosen = [entry for entry in entries if entry.rows or entry.changes]
     if not chosen and any(entry.standards for entry in entries):
         warnings.append("no result fits the choice of standard and dates")
-    return Survey(request, chosen, unread, warnings)
+    return Survey(request, chosen, unread, warnings, left_out)

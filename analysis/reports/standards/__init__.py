@@ -1,0 +1,1 @@
+"""A laboratory's standards, followed through its archives."""
