@@ -102,14 +102,14 @@ class Draw:
 class Bench(NamedTuple):
     effects: Sequence[Callable[[Draw], Tables]] = ()
     preset: str = "reference"
-    target: float = 0.17  # µV/V; so that the combined uncertainty comes out no larger than the classic one
+    target: float = 0.15  # µV/V; so that the combined uncertainty comes out no larger than the classic one
     share: float = 1 / 5  # of the classic protocol's time, at most
     cause: str = ""  # a warning that names it stands in for coverage
 
 
 BENCHES = {
-    "reference": Bench(share=1 / 10),
-    "ordinary": Bench((Draw.load_step, Draw.bead, Draw.gaps, Draw.tails, Draw.room), "ordinary", 0.25),
+    "reference": Bench(target=0.17, share=1 / 10),
+    "ordinary": Bench((Draw.load_step, Draw.bead, Draw.gaps, Draw.tails, Draw.room), "ordinary", 0.22),
     "load+bead": Bench((Draw.load_step, Draw.bead)),
     "load+apertures": Bench((Draw.load_step, Draw.apertures)),
     "gaps+bead": Bench((Draw.gaps, Draw.bead)),
