@@ -8,13 +8,24 @@ from datetime import UTC, datetime
 from ..config.quantities import format_quantity, parse_quantity
 from .documents.document import Table
 from .documents.rounding import format_pair
-from .results import Result, range_of, subject_of
+from .results import Result, range_of
 
 Cell = Callable[[Result], tuple[str, str]]  # a value and its uncertainty, rounded; either may be empty
 
 
 def value_and_expanded(result: Result) -> tuple[str, str]:
     return format_pair(result.value, result.U)
+
+
+def item_of(result: Result) -> str:
+    """What a value is of, apart from its range."""
+    other = result.extras.get("relative_to")
+    return f"{result.standard} less {other}" if other else result.standard
+
+
+def reference_of(result: Result) -> str:
+    label = result.extras.get("reference_range")
+    return (result.reference or "") + f" ({label})" * bool(label)
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,7 @@ class Matrix:
 
     @property
     def subject(self) -> str:
-        return subject_of(self.results[0])
+        return item_of(self.results[0])
 
     @property
     def unit(self) -> str:
@@ -40,7 +51,7 @@ class Matrix:
         tops: dict[str, float] = {}
         for each in sorted(self.results, key=lambda result: result.time):
             label = range_of(each)
-            own = rows.setdefault((label, each.level, (each.reference or "") * references), [])
+            own = rows.setdefault((label, each.level, reference_of(each) * references), [])
             if (row := next((row for row in own if each.frequency not in row), None)) is None:
                 own.append(row := {})
             row[each.frequency] = each
@@ -49,6 +60,8 @@ class Matrix:
 
     def tables(self, caption: str, cell: Cell = value_and_expanded, references: bool = False) -> list[Table]:
         """One table, unless the levels fall into sets that have no frequency in common."""
+        # A bare difference depends on the reference's range as well.
+        references |= any({"relative_to", "reference_range"} <= each.extras.keys() for each in self.results)
         return [self._table(rows, caption, cell, references) for rows in _connected(self.rows(references))]
 
     def _table(
@@ -60,7 +73,7 @@ class Matrix:
             "Level": [self.level(each) for each in firsts],
         }
         if references:
-            labels["Reference"] = [each.reference or "" for each in firsts]
+            labels["Reference"] = [reference_of(each) for each in firsts]
         if len(set(zip(*labels.values(), strict=True))) < len(rows):
             labels["From (UTC)"] = [_when(each.time) for each in firsts]
         labels = {name: [text or "–" for text in texts] for name, texts in labels.items() if any(texts)}
@@ -78,7 +91,7 @@ def matrices(results: Iterable[Result]) -> list[Matrix]:
     groups: dict[tuple[object, ...], list[Result]] = {}
     for each in results:
         meaning = (each.extras.get("reference_frequency"), each.extras.get("defined_at"))
-        groups.setdefault((subject_of(each), each.unit, *meaning), []).append(each)
+        groups.setdefault((item_of(each), each.unit, *meaning), []).append(each)
     return [Matrix(group) for group in groups.values()]
 
 

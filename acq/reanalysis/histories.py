@@ -12,8 +12,9 @@ import numpy as np
 
 from ...analysis.drift.fit import Influence, Step
 from ...analysis.inputs import CERTIFICATE
+from ...analysis.matrix import item_of
 from ...analysis.records import GOOD
-from ...analysis.results import Result, range_of, subject_of
+from ...analysis.results import Result, range_of
 from ...analysis.uncertainty.shared import shares_of
 from ...analysis.uncertainty.uncertain import Uncertain
 from ...config.budget.entries import per_unit
@@ -62,7 +63,7 @@ def history_of(path: Path, result: Result) -> History:
         np.array([dof]),
         {name: np.array([value], dtype=float) for name, value in conditions.items()},
         {
-            "standard": [subject_of(result)],
+            "standard": [item_of(result)],
             "sequence": [result.sequence],
             "reference": [result.reference or ""],
             "range": [range_of(result)],

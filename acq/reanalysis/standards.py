@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...analysis.ladder.days import combine_days
-from ...analysis.matrix import range_size
+from ...analysis.matrix import range_size, reference_of
 from ...analysis.records import Record
 from ...analysis.reports.standards.register import Archive, Followed, Register
 from ...analysis.reports.standards.track import Point, Rules, Seen, Track, track
@@ -52,7 +52,7 @@ def _serial(record: Record, name: str) -> str | None:
 def _point(record: Record, result: Result) -> Point:
     extras, meanings = result.extras, list[str]()
     if other := extras.get("relative_to"):
-        meanings.append(f"less {other}")
+        meanings.append(f"less {reference_of(result) if 'reference_range' in extras else other}")
     if isinstance(base := extras.get("reference_frequency"), float):
         meanings.append(f"against {format_quantity(base, 'Hz')}")
     if at := extras.get("defined_at"):
