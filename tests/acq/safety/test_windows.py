@@ -63,7 +63,7 @@ def ending(bench, status, *arguments, **how):
         yield run
         wait_for(lambda: not is_live(bench), "the bench safe", within=30)
         wait_for(lambda: told(bench)[before:], "the notice", within=60)
-    assert told(bench)[before:] == [status]
+    assert set(told(bench)[before:]) == {status}  # a suspended run that wakes tells it too
 
 
 def runner_of(bench):
