@@ -164,10 +164,12 @@ def test_refusals(cli, write, text, cause):
     assert cause in run.err and path.name in run.err
 
 
-def test_every_unused_column_is_named_until_it_is_settled(tmp_path, cli):
+def test_every_unused_column_is_named_until_it_is_settled(tmp_path, cli, caplog):
     path = tmp_path / "budget.csv"
     path.write_text("name,u (µV/V),comment,correction\na,3,new,1\nb,4,old,2\n", "utf-8")
     assert cli("budget", path).code == 2
     named = cli("budget", path, "--json", "--ignore-column", "correction")
-    assert named.json["u"] == pytest.approx(5) and "comment" in named.err
-    assert not cli("budget", path, "--ignore-column", "correction", "--ignore-column", "comment").err
+    assert named.json["u"] == pytest.approx(5) and "comment" in named.err + caplog.text
+    caplog.clear()
+    settled = cli("budget", path, "--ignore-column", "correction", "--ignore-column", "comment")
+    assert settled.code == 0 and not settled.err + caplog.text
