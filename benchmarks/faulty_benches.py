@@ -157,7 +157,9 @@ def costs() -> Iterator[bool]:
         begun = np.cumsum(np.isin(steps.phase, ("exponent", "response"))) > 0
         approach = record.notes("trial")[0].data["approach_time"]
         beyond = max(approach - getattr(record.setup.campaign.measure[0], "warm_up", 0.0) / 10, 0.0)
-        added = float(seconds[begun & (steps.phase == "proof")].sum()) + beyond
+        # The fixed protocol also takes a reading of each transfer's dip.
+        phases = ("proof", "settling") if example == "acdc" else ("proof",)
+        added = float(seconds[begun & np.isin(steps.phase, phases)].sum()) + beyond
         points = len(evaluate(record).results)
         print(
             f"{example}: the proofs add {added / points:.1f} s a point, {added / (total - added):.2%} of "
@@ -177,7 +179,8 @@ def report_faulty(outcomes: list[Outcome]) -> bool:
             f"{sum(each.harmed for each in own):7}"
         )
     bad = [each for each in outcomes if not each.worst <= 2 or each.harmed]
-    print(*bad, sep="\n")
+    for each in bad:
+        print(each)
     return not bad
 
 
