@@ -8,7 +8,7 @@ from itertools import pairwise
 from ..config.budget.model import Budget
 from ..config.certificate import Certificate, Certified
 from ..config.errors import InputError
-from ..config.quantities import format_quantity
+from ..config.quantities import Level, format_quantity
 from ..config.recipe import Recipe
 from ..config.setup import Setup
 from .results import Component
@@ -61,6 +61,11 @@ class Inputs:
     def measured(self, label: str, value: float, u: float, dof: float) -> Uncertain:
         return Uncertain(value) if math.isnan(u) else self.own(label, u, dof, "A") + value
 
+    def type_a(self, error: Uncertain) -> Uncertain:
+        """Like `measured`, for an input that was made elsewhere, since other results have a part in it."""
+        self._kinds |= {label: (part.dof, "A") for label, part in error.by_label().items()}
+        return error
+
     def shared(self, label: str, identity: object, u: float, dof: float = math.inf) -> Uncertain:
         """An error of this bench that is the same wherever its label and identity are, in other runs too."""
         station = self.setup.station
@@ -111,7 +116,14 @@ class Inputs:
             self._warn(name, [old])
         return Uncertain(0.0) if rate is None else rate * years
 
-    def terms(self, budget: Budget | None, frequency: float, unit: str) -> Uncertain:
+    def terms(
+        self,
+        budget: Budget | None,
+        frequency: float,
+        unit: str,
+        level: Level | None = None,
+        range: str | None = None,
+    ) -> Uncertain:
         """The sum of a budget's terms, in `unit`."""
         if budget is None:
             return Uncertain(0.0)
@@ -119,7 +131,7 @@ class Inputs:
             self._kinds.setdefault(term.label, (term.dof or math.inf, term.type))
         self.warnings += budget_warnings(budget)
         try:
-            return total(budget_terms(budget, frequency, unit, self.setup.station.laboratory))
+            return total(budget_terms(budget, frequency, unit, self.setup.station.laboratory, level, range))
         except ValueError as error:
             raise InputError(f"the budget {budget.title}: {error}") from None
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ..config.acdc.arms import on_range
 from ..config.quantities import format_quantity
 from .documents.document import Block
 from .documents.rounding import format_pair, format_result
@@ -94,7 +95,16 @@ def _point(result: Result) -> tuple[str, str, str]:
 def subject_of(result: Result) -> str:
     """What a value is of. A bare difference must not pass for the standard's own."""
     other = result.extras.get("relative_to")
-    return f"{result.standard} less {other}" if other else result.standard
+    return (
+        f"{name_of(result)} less {on_range(str(other), result.extras.get('reference_range'))}"
+        if other
+        else name_of(result)
+    )
+
+
+def name_of(result: Result) -> str:
+    """Its standard, with the range if it has several. Results of two ranges are never of one point."""
+    return on_range(result.standard, result.extras.get("range"))
 
 
 def range_of(result: Result) -> str:

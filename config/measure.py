@@ -80,6 +80,10 @@ class Measure(Model):
         """Room loggers whose probes are in standards, and so not in the room."""
         return []
 
+    def heading(self) -> str:
+        """What leads each line of progress, such as the standard, its range and the level."""
+        return ""
+
     def duration(self) -> float:
         """An estimate, in seconds."""
         return 0.0

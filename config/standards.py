@@ -2,10 +2,11 @@
 
 import math
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, field_validator, model_validator
 
+from .errors import suggest
 from .quantities import (
     Celsius,
     Farads,
@@ -17,9 +18,11 @@ from .quantities import (
     Seconds,
     Volts,
     VoltsOrAmperes,
+    parse_quantity,
     reads,
     writes,
 )  # fmt: skip
+from .tables.labels import range_name, same_name
 from .tomlfile import Model
 
 # Ohms. The last is h / e², exact since 2019.
@@ -34,12 +37,17 @@ Small = Annotated[Ratio, Field(gt=-0.1, lt=0.1)]
 SmallU = Annotated[Ratio, Field(ge=0, lt=0.1)]
 PerYear = Annotated[float, reads("1/year"), writes("1/year"), Field(gt=-0.01, lt=0.01)]
 Metres = Annotated[float, reads("m"), writes("m")]
+InputCapacitance = Annotated[Farads, Field(ge=0, le=1e-9)]
 
 
 class Standard(Model):
     kind: str
     rated: VoltsOrAmperes  # rms; no level above it ever reaches the wire
     serial: str | None = None
+    maker: str | None = None
+    model: str | None = None
+    owner: str | None = None  # where it is not the laboratory's own
+    certificate_number: str | None = None  # of its present certificate
     certificate: str | None = None  # a table, relative to the station file
     range: str | None = None  # the one in use, where its certificate has several
     due: Annotated[date, Field(strict=False)] | None = None  # when the certificate runs out
@@ -57,13 +65,122 @@ class Standard(Model):
         return self
 
 
+class Range(Model):
+    """One range of a converter. Its rating is by default its label, and the rest the converter's."""
+
+    rated: VoltsOrAmperes | None = None
+    output: Annotated[Volts, Field(gt=0)] | None = None
+    resistance: Annotated[Ohms, Field(gt=0)] | None = None
+    capacitance: InputCapacitance | None = None
+
+
 class ThermalConverter(Standard):
-    """A thermal converter, or an electronic transfer standard, whose `exponent` is 1."""
+    """A thermal converter, or an electronic transfer standard, whose `exponent` is 1.
+
+    With `ranges`, its own rating, output and resistance are those of the highest.
+    """
 
     kind: Literal["thermal-converter"]  # pyright: ignore[reportIncompatibleVariableOverride]
     output: Annotated[Volts, Field(gt=0)]  # at the rated input
     resistance: Annotated[Ohms, Field(gt=0)]
     exponent: Annotated[float, Field(ge=0.9, le=2.1)] | None = None  # nominal; it is still measured
+    capacitance: InputCapacitance | None = None  # at its connector, for the correction of a tee
+    u_capacitance: InputCapacitance | None = None
+    ranges: Annotated[dict[str, Range], Field(max_length=50)] = Field(default_factory=dict[str, Range])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ranges_are_whole(cls, written: Any) -> Any:
+        table = cast(dict[str, Any], written) if isinstance(written, dict) else {}
+        listed: Any = table.get("ranges")
+        if not (isinstance(listed, dict) and listed):
+            return written
+        ranges: dict[str, dict[str, Any]] = {}
+        for label, own in cast(dict[str, Any], listed).items():
+            if not isinstance(own, dict):
+                raise ValueError(f'write the range "{label}" as a table, like {{ resistance = "10 MΩ" }}')
+            if any(same_name(range_name(label), range_name(other)) for other in ranges):
+                raise ValueError(f'the range "{label}" is listed twice')
+            whole: dict[str, Any] = {key: table[key] for key in Range.model_fields if key in table}
+            whole |= {"rated": label} if _rating(label) else {}
+            ranges[label] = whole = whole | cast(dict[str, Any], own)
+            if lacking := [key for key in ("rated", "output", "resistance") if key not in whole]:
+                raise ValueError(f'the range "{label}" needs `{lacking[0]}`; give it there, or once for all')
+        ranges = dict(sorted(ranges.items(), key=lambda each: _rating(each[1]["rated"])))
+        *_, highest = ranges.values()
+        if "rated" in table and 0 < _rating(table["rated"]) < _rating(highest["rated"]):
+            raise ValueError(
+                "a range is rated above the whole; with `ranges`, leave out the standard's `rated`"
+            )
+        return table | {key: highest[key] for key in ("rated", "output", "resistance")} | {"ranges": ranges}
+
+    @field_validator("ranges")
+    @classmethod
+    def _in_one_unit(cls, ranges: dict[str, Range]) -> dict[str, Range]:
+        if len({each.rated.unit for each in ranges.values() if each.rated}) > 1:
+            raise ValueError("some are rated in volts and some in amperes; list them as two standards")
+        return ranges
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.range and self.ranges:
+            self.label(self.range)
+        if self.u_capacitance is None and any(each.capacitance for each in (self, *self.ranges.values())):
+            raise ValueError("give u_capacitance with a capacitance")
+        return self
+
+    def label(self, written: str) -> str:
+        """Of one of its ranges, however that is spelled. Raises ValueError."""
+        if not self.ranges:
+            raise ValueError("it has no `ranges` in the station")
+        if found := [each for each in self.ranges if same_name(range_name(each), range_name(written))]:
+            return found[0]
+        raise ValueError(f'it has no range "{written}"; {suggest(written, self.ranges)}')
+
+    def on_range(self, label: str | None) -> Self:
+        """As an ordinary converter. One that has lost the range since the run began stays as it is."""
+        if label not in self.ranges:
+            return self
+        own = {key: value for key, value in self.ranges[label] if value is not None}
+        return self.model_copy(update={**own, "range": label, "ranges": {}})
+
+
+def _rating(written: object) -> float:
+    """0 for what is no level, such as the label "high"."""
+    try:
+        return parse_quantity(
+            range_name(str(written)), "A" if range_name(str(written)).endswith("A") else "V"
+        )
+    except ValueError:
+        return 0.0
+
+
+class MeterStandard(ThermalConverter):
+    """A voltmeter that is itself an ac-dc standard. Its driver gives the ranges, and sets them."""
+
+    kind: Literal["acdc-meter"]  # pyright: ignore[reportIncompatibleVariableOverride]
+    instrument: str
+
+    def top_below(self, label: str | None) -> float:
+        """Of the next lower range, or 0."""
+        top = self.on_range(label).rated.value
+        return max(
+            (each for own in self.ranges if (each := self.on_range(own).rated.value) < top), default=0.0
+        )
+
+
+class RangeResistor(Standard):
+    """In series with a converter. It is `rated` for the voltage across the two."""
+
+    kind: Literal["range-resistor"]  # pyright: ignore[reportIncompatibleVariableOverride]
+    resistance: Annotated[Ohms, Field(gt=0)]
+
+    @field_validator("rated")
+    @classmethod
+    def _is_a_voltage(cls, rated: Level) -> Level:
+        if rated.unit != "V":
+            raise ValueError("a range resistor is rated in volts, across itself and its converter")
+        return rated
 
 
 class Shunt(Standard):
@@ -264,6 +381,8 @@ class QuantumHall(Impedance):
 
 KINDS: dict[str, type[Standard]] = {
     "thermal-converter": ThermalConverter,
+    "acdc-meter": MeterStandard,
+    "range-resistor": RangeResistor,
     "shunt": Shunt,
     "capacitor": Capacitor,
     "calculable-capacitor": CalculableCapacitor,

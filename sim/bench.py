@@ -103,6 +103,7 @@ class Bench:
         self.stages: dict[
             str, Callable[[Drive], Drive]
         ] = {}  # by voltage amplifier: what it makes of a source
+        self.locked: dict[str, float] = {}  # by ac-dc meter: the top of the range that it is locked on
         self.harm: list[str] = []  # burnt converters, joined sources: a good run leaves it empty
         self.observers: list[Callable[[], object]] = []  # called before each change, for a lock-in's filter
         self._streams: list[np.random.Generator] = []

@@ -2,7 +2,7 @@
 
 import sys
 
-from ..terminal import JsonFlag, print_blocks, print_json, warn
+from ..terminal import JsonFlag, duration_text, print_blocks, print_json, warn
 from .run_flags import CampaignFile, Sim, Trace
 
 
@@ -24,9 +24,14 @@ def command(
         if standard.due and standard.due < datetime.now(UTC).date():
             warn(f"the certificate of {name} was due on {standard.due}")
     if not as_json:
-        print_blocks(
-            [outline(plan, sim), *(Paragraph(plan.wiring(circuit)) for circuit in plan.setup.circuits())]
-        )
+        calls, times = plan.calls(), ["At the start"]
+        times += [f"After about {duration_text(each.after)}" for each in calls[1:]]
+        lines = [f"{when}: {each.instruction}" for when, each in zip(times, calls, strict=False)]
+        if hands := [
+            name for name, driver in plan.drivers.items() if driver.by_hand and name != plan.operator
+        ]:
+            lines.append(f"Throughout: the operator works {' and '.join(hands)}.")
+        print_blocks([outline(plan, sim), *map(Paragraph, lines)])
     simulation = Simulation(plan, None) if sim else None
     with connected(plan, simulation, "nullpoint check", sys.stderr if trace else None) as connections:
         identify(plan, connections)
@@ -39,7 +44,7 @@ def command(
         instruments = [dict(zip(table.header, row, strict=True)) for row in table.rows]
         print_json(
             {"simulated": sim or station.simulated, "duration": plan.duration(), "instruments": instruments}
-            | {"hazards": plan.hazards()}
+            | {"hazards": plan.hazards(), "operator": [each._asdict() for each in plan.calls()]}
         )
     else:
         print_blocks([table, Paragraph("\nReady to run. Nothing was energised.")])

@@ -10,6 +10,8 @@ from pathlib import Path
 from ...analysis.documents.document import Facts, Table
 from ...analysis.documents.rounding import format_uncertainty, format_value
 from ...analysis.results import Result
+from ...config.acdc.arms import on_range
+from ...config.circuit import Load
 from ...config.errors import InputError, NullpointError
 from ...config.quantities import Level
 from ..connections import Connections
@@ -80,12 +82,18 @@ def instruments_table(plan: Plan, connections: Connections) -> Table:
 def outline(plan: Plan, simulated: bool) -> Facts:
     """Each standard's highest level is what the person who confirms must see."""
     setup = plan.setup
-    highest: dict[str, float] = {}
+    highest: dict[str, tuple[float, Level]] = {}
     for measure in setup.campaign.measure:
         for circuit in measure.circuits(setup.station):
             for output in (output for feed in circuit.feeds for output in feed.outputs):
+                loads = {load.standard: load for load in circuit.loads}
                 for name, part in circuit.stress(output, setup.station.standards).items():
-                    highest[name] = max(highest.get(name, 0.0), part)
+                    load = loads.get(name, Load(name))
+                    title, rated = (
+                        on_range(name, load.range or load.locked),
+                        load.as_set(setup.station.standards).rated,
+                    )
+                    highest[title] = max(highest.get(title, (0.0, rated)), (part, rated))
     pairs = [
         ("Campaign", setup.campaign.title),
         ("Station", setup.station.name + " (SIMULATED)" * (simulated or setup.station.simulated)),
@@ -96,10 +104,7 @@ def outline(plan: Plan, simulated: bool) -> Facts:
     ]
     if levels:
         pairs.append(("Level", ", ".join(dict.fromkeys(map(str, levels)))))
-    pairs += [
-        (name, f"up to {part:.0%} of its {setup.station.standards[name].rated}")
-        for name, part in highest.items()
-    ]
+    pairs += [(name, f"up to {part:.0%} of its {rated}") for name, (part, rated) in highest.items()]
     rule = "After STBY, LOCAL or an outage, the run waits for a person before it switches on again."
     if hazards := plan.hazards():
         pairs.append(("Hazard", " ".join([*hazards, rule])))

@@ -3,29 +3,38 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from ...analysis.uncertainty.budget import budget_terms
+from ...config.acdc.measure import AcDcMeasure
 from ...config.budget.files import Budget, load_budget
 from ...config.campaign import Campaign
 from ...config.certificate import Certificate
 from ...config.circuit import Circuit
 from ...config.errors import InputError
 from ...config.measure import Measure, Names
+from ...config.quantities import Level
 from ...config.setup import Setup
-from ...config.tomlfile import TomlFile, files_read, spelled
+from ...config.tomlfile import TomlFile, files_read
 from ...drivers.base import Driver
 from ...sequences.session import Procedure
 from ...sim.instrument import Instrument
 from ..clock import RealClock
 from ..connections import NoLink
+from .jobs import MOST_MEASURES, Jobs
 from .plugins import Plugins
 from .ratings import Ratings
 from .stations import Checker, LoadedStation, load_station, read_station
 
 __all__ = ["Plan", "load_plan", "load_station"]
 
-MOST_MEASURES = 1000
+
+class Call(NamedTuple):
+    """For the operator."""
+
+    after: float  # seconds from the start, roughly, if every earlier call is answered at once
+    measure: int  # from 1
+    instruction: str
 
 
 @dataclass(frozen=True)
@@ -44,15 +53,34 @@ class Plan:
         return sum(measure.duration() for measure in self.setup.campaign.measure[first:])
 
     def hazards(self, wiring: Circuit | None = None) -> list[str]:
-        """Of the whole campaign, or of one wiring at each level that a measure gives it."""
+        """Of the whole campaign, or of one wiring."""
         station = self.setup.station
         circuits = (each for measure in self.setup.campaign.measure for each in measure.circuits(station))
-        texts = (each.hazard(station.standards) for each in circuits if wiring in (None, each))
+        # Of a wiring's levels, the highest comes last and stands for all.
+        highest = {each: each for each in sorted(circuits, key=_largest) if wiring in (None, each)}
+        texts = (each.hazard(station.standards) for each in highest.values())
         return list(dict.fromkeys(filter(None, texts)))
 
-    def wiring(self, circuit: Circuit) -> str:
-        """The instruction for whoever wires it."""
-        return " ".join([circuit.describe(), *self.hazards(circuit)])
+    def wiring(self, circuit: Circuit, before: Circuit | None = None) -> str:
+        """The instruction for whoever wires it, and finds it as `before`."""
+        return " ".join([circuit.changes_from(before), *self.hazards(circuit)])
+
+    def calls(self) -> list[Call]:
+        """Each time that the wiring must be made or changed."""
+        calls, before, elapsed = list[Call](), None, 0.0
+        for index, measure in enumerate(self.setup.campaign.measure):
+            circuits = measure.circuits(self.setup.station)
+            for at, circuit in enumerate(circuits):
+                if circuit != before:
+                    after = elapsed + measure.duration() * at / len(circuits)
+                    calls.append(Call(after, index + 1, self.wiring(circuit, before)))
+                before = circuit
+            elapsed += measure.duration()
+        return calls
+
+
+def _largest(circuit: Circuit) -> float:
+    return max((abs(each.amplitude) for feed in circuit.feeds for each in feed.outputs), default=0.0)
 
 
 def load_plan(path: Path, sim: bool = False, stored: Mapping[str, bytes] | None = None) -> Plan:
@@ -65,7 +93,7 @@ def load_plan(path: Path, sim: bool = False, stored: Mapping[str, bytes] | None 
 def _plan(path: Path, sim: bool) -> Plan:
     checker = Checker(TomlFile.read(path))
     top = dict(checker.file.data)
-    tables = top.pop("measure", None)
+    tables, defaults = top.pop("measure", None), top.pop("defaults", {})
     if not isinstance(tables, list) or not 0 < len(cast(list[Any], tables)) <= MOST_MEASURES:
         checker.refuse(("measure",), f"a campaign has 1 to {MOST_MEASURES} tables, each headed [[measure]]")
         tables = []
@@ -78,49 +106,27 @@ def _plan(path: Path, sim: bool) -> Plan:
         raise InputError(*checker.problems, *error.problems) from error
     campaign = checker.salvage(Campaign, (), top, {"title": ""}, loaded.names)
     campaign = campaign or Campaign(title="", station=top["station"])
-    measures = {
-        index: found
-        for index, table in enumerate(cast(list[Any], tables))
-        if (found := _measure(checker, index, table, loaded))
+    certificates: dict[str, Certificate] = {
+        name: certificate for name in loaded.station.standards if (certificate := loaded.certificate(name))
     }
-    campaign = campaign.model_copy(update={"measure": [measure for measure, _ in measures.values()]})
+    planned = Jobs(checker, loaded, certificates, campaign.tables).measures(cast(list[Any], tables), defaults)
+    campaign = campaign.model_copy(update={"measure": [each.measure for each in planned]})
     logger = _logger(checker, campaign, loaded)
     loaded, operator = _with_operator(loaded)
     station, used = loaded.station, {*loaded.names.used, operator, logger}
     drivers = {name: driver for name, driver in loaded.drivers.items() if name in used}
-    certificates: dict[str, Certificate] = {
-        name: certificate for name in station.standards if (certificate := loaded.certificate(name))
-    }
     setup = Setup(campaign, station, certificates, _budgets(checker, campaign))
     idle = {
         name: cls(name, station.instruments[name], NoLink(), RealClock()) for name, cls in drivers.items()
     }
-    for index, (measure, procedure) in measures.items():
+    for measure, procedure, place, _ in planned:
         for key, cause in _refusals(measure, procedure, setup, idle, loaded.names):
-            checker.refuse(("measure", index, *key), cause)
+            checker.problems.append(place(key, cause))
     simulators = _simulators(loaded, drivers) if sim else {}
     if problems := loaded.problems + checker.problems:
-        raise InputError(*problems)
-    procedures = [procedure for _, procedure in measures.values()]
+        raise InputError(*dict.fromkeys(problems))  # a wrong default is wrong in every measure
+    procedures = [each.procedure for each in planned]
     return Plan(path, setup, drivers, simulators, procedures, loaded.plugins, operator, logger, {})
-
-
-def _measure(
-    checker: Checker, index: int, written: object, loaded: LoadedStation
-) -> tuple[Measure, type[Procedure]] | None:
-    key = ("measure", index)
-    if (table := checker.table(key, written)) is None:
-        return None
-    try:
-        if not isinstance(name := table.get("sequence"), str):
-            raise ValueError('name the procedure, like sequence = "acdc"')
-        name = table["sequence"] = spelled(name, loaded.plugins.sequences())
-        procedure = loaded.plugins.sequence(name)
-    except ValueError as error:
-        checker.refuse((*key, "sequence"), str(error))
-        return None
-    measure = checker.salvage(procedure.Settings, key, table, procedure.Settings.stand_ins, loaded.names)
-    return (measure, procedure) if measure else None
 
 
 def _logger(checker: Checker, campaign: Campaign, loaded: LoadedStation) -> str | None:
@@ -167,11 +173,15 @@ def _refusals(
 ) -> Iterator[tuple[Sequence[str | int], str]]:
     # A budget that does not cover a frequency must not be found out on Monday.
     if budget := setup.budgets.get(measure.budget or setup.campaign.budget or ""):
+        places: list[tuple[Level | None, str | None]] = [(None, None)]
+        if isinstance(measure, AcDcMeasure):
+            places = [(measure.level, arm.range) for arm in measure.arms[1:]]
         for frequency in getattr(measure, "frequencies", None) or [getattr(measure, "frequency", None)]:
-            try:
-                budget_terms(budget, frequency, getattr(measure, "unit", ""))
-            except ValueError as error:
-                yield ("budget",), str(error)
+            for level, label in places:
+                try:
+                    budget_terms(budget, frequency, getattr(measure, "unit", ""), None, level, label)
+                except ValueError as error:
+                    yield ("budget",), str(error)
     try:
         yield from measure.problems(setup.station, setup.certificates)
         for circuit in measure.circuits(setup.station):

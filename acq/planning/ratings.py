@@ -11,7 +11,7 @@ from ...config.instruments import SwitchSettings
 from ...config.quantities import Level, format_quantity
 from ...config.station import Station
 from ...drivers.base import Driver
-from ...drivers.roles import Amplifier, Counter, Source, Switch
+from ...drivers.roles import AcDcMeter, Amplifier, Counter, Source, Switch, VoltageAmplifier
 
 ROUNDING = 1 + 1e-12
 WORST_GAIN = 1.25  # that a source or an amplifier is taken to have, until it has been measured
@@ -62,7 +62,16 @@ class Ratings:
 
     @cached_property
     def needs_approach(self) -> bool:
-        return any(self.part(level) > HARMLESS for level in self.largest.values())
+        return any(self.part(level) > self.harmless(source) for source, level in self.largest.items())
+
+    def harmless(self, source: str) -> float:
+        """The part of a rating that may be asked of a source whose gain has not been measured."""
+        stage = self._stage(source)
+        return HARMLESS / (1 + stage.flatness) if stage else HARMLESS
+
+    def _stage(self, source: str) -> VoltageAmplifier | None:
+        name = next((feed.amplifier for feed in self.circuit.feeds if feed.source == source), None)
+        return stage if isinstance(stage := self.drivers.get(name or ""), VoltageAmplifier) else None
 
     def setting(self, source: str, level: Output) -> Output:
         """It allows for the resistance of the range that it falls on.
@@ -71,13 +80,13 @@ class Ratings:
         """
         unit, driver = "V" if self.circuit.amplifier else level.unit, self.drivers.get(source)
         ohms = driver.resistance if isinstance(driver, Source) else 0.0
-        plain = Output(level.amplitude / self._gain(level.unit, ohms), unit, level.frequency)
+        plain = Output(level.amplitude / self._gain(source, level.unit, ohms), unit, level.frequency)
         ohms = self._resistance(source, plain)
-        raised = plain._replace(amplitude=level.amplitude / self._gain(level.unit, ohms))
+        raised = plain._replace(amplitude=level.amplitude / self._gain(source, level.unit, ohms))
         return raised if self._resistance(source, raised) == ohms else plain
 
     def level(self, source: str, setting: Output, unit: str) -> Output:
-        gain = self._gain(unit, self._resistance(source, setting))
+        gain = self._gain(source, unit, self._resistance(source, setting))
         return Output(setting.amplitude * gain, unit, setting.frequency)
 
     def reached(self, source: str, level: Output) -> Output:
@@ -105,7 +114,9 @@ class Ratings:
         known = setting.unit == "V" and driver.refusal(setting, math.inf) is None
         return driver.series_resistance(setting) if known else driver.resistance
 
-    def _gain(self, unit: str, ohms: float) -> float:
+    def _gain(self, source: str, unit: str, ohms: float) -> float:
+        if stage := self._stage(source):
+            return stage.gain(self.load(unit)) / (1 + ohms / stage.input_resistance)
         amplifier = self.drivers.get(self.circuit.amplifier or "")
         if isinstance(amplifier, Amplifier):
             return amplifier.gain(self.largest_amplitude)
@@ -117,21 +128,32 @@ class Ratings:
             yield Refusal(source, f"{source} was asked for a level that is not a number")
             return
         standards = self.station.standards
+        loads = {load.standard: load for load in self.circuit.loads}
         for name, part in self.circuit.stress(level, standards).items():
             if not part <= ROUNDING:
-                rated = standards[name].rated
+                rated = (loads[name].as_set(standards) if name in loads else standards[name]).rated
+                where = f" {loads[name].setting}".rstrip() if name in loads else ""
                 own = format_quantity(part * rated.value, rated.unit, 6)
                 applied = f"{level} is" if str(level).lstrip("-").startswith(own) else f"{level} gives {own},"
-                yield Refusal(name, f"{applied} above the {rated} rating of {name}")
+                yield Refusal(name, f"{applied} above the {rated} rating of {name}{where}")
         if self.circuit.amplifier and self.circuit.amplifier not in self.drivers:
             return
-        setting, load = self.setting(source, level), self.load(level.unit)
-        for name in (source, self.circuit.switch, self.circuit.amplifier, self.circuit.counter):
+        setting, load, stage = self.setting(source, level), self.load(level.unit), self._stage(source)
+        stages = [feed.amplifier for feed in self.circuit.feeds if feed.source == source]
+        meters = [each.voltmeter for each in self.circuit.loads if each.locked]
+        circuit = self.circuit
+        for name in (source, circuit.switch, circuit.amplifier, circuit.counter, *stages, *meters):
             driver, cause = self.drivers.get(name or ""), None
             if name == source and isinstance(driver, Source):
-                cause = driver.refusal(setting, load)
+                cause = driver.refusal(setting, stage.input_resistance if stage else load)
             elif name == self.circuit.switch and isinstance(driver, Switch):
-                cause = self._switch_refusal(driver, driver.settings, source, setting, load)
+                cause = self._switch_refusal(
+                    driver, driver.settings, source, level if stage else setting, load
+                )
+            elif isinstance(driver, VoltageAmplifier):
+                cause = driver.refusal(level, load)
+            elif isinstance(driver, AcDcMeter):
+                cause = driver.input_refusal(level)
             elif isinstance(driver, Amplifier):
                 cause = driver.refusal(level, self.circuit.resistance("A", standards))
             elif isinstance(driver, Counter) and level.frequency:

@@ -36,6 +36,8 @@ class _AsWritten(GenerateJsonSchema):
             return {"type": written, "examples": examples} if examples else {"type": written}
         if held.get("type") == "array":  # one item may stand for a list of it
             return {"anyOf": [held, held.get("items", {}), {"type": "string"}]}
+        if "$ref" in held and _takes(read, "a name") and isinstance(read("a name"), dict):
+            return {"anyOf": [held, {"type": "string"}]}  # a name may stand for the table
         return held
 
     def function_plain_schema(self, schema: core_schema.PlainValidatorFunctionSchema) -> JsonSchemaValue:
@@ -75,6 +77,40 @@ def _choices(kind: str, plugins: Plugins) -> dict[str, tuple[str, Mapping[str, t
     return {}
 
 
+def _with_jobs(top: Schema, definitions: Schema, sequences: Mapping[str, Schema]) -> None:
+    """Defaults or a matrix may give any key of a measure, so none is required of it."""
+    own = {name: definitions[each["$ref"].rpartition("/")[2]] for name, each in sequences.items()}
+    for each in own.values():
+        each.pop("required", None)
+    keys = own["acdc"]["properties"]
+    arm = {"anyOf": [keys["test"], {"type": "string"}]}
+    definitions[keys["test"]["$ref"].rpartition("/")[2]]["required"] = ["standard"]
+    del keys["further_tests"]
+    keys |= {side: {"anyOf": [arm, {"type": "array", "items": arm}]} for side in ("reference", "test")}
+    keys |= {"range": {"type": "string"}, "levels": {"type": "array", "items": {"type": "string"}}}
+    keys["matrix"] = {"anyOf": [{"type": "string"}, {"type": "array", "items": sequences["acdc"]}]}
+    every: Schema = {}
+    for key, form in (item for each in own.values() for item in each["properties"].items()):
+        every.setdefault(key, {"anyOf": []})["anyOf"].append(form)
+    entry = top["properties"]["measure"]["items"]
+    del entry["required"]
+    top["properties"]["defaults"] = {
+        "type": "object",
+        "properties": every | entry["properties"],
+        "additionalProperties": False,
+    }
+    # A measure that names no sequence has that of the defaults.
+    top["allOf"] = [
+        {
+            "if": {"properties": {"defaults": case["if"]}, "required": ["defaults"]},
+            "then": {
+                "properties": {"measure": {"items": {"anyOf": [{"required": ["sequence"]}, case["then"]]}}}
+            },
+        }
+        for case in entry["allOf"]
+    ]
+
+
 def schema_of(kind: str, plugins: Plugins) -> Schema:
     """`kind` is one of FILES. The drivers and sequences of `plugins` are among the choices."""
     choices = _choices(kind, plugins)
@@ -87,6 +123,14 @@ def schema_of(kind: str, plugins: Plugins) -> Schema:
     references = {model: reference for (model, _), reference in found.items()}
     definitions = whole["$defs"]
     top: Schema = definitions.pop(references[FILES[kind]]["$ref"].rpartition("/")[2])
+    if kind == "station":
+        for name in ("ThermalConverter", "MeterStandard"):  # ranges, or a driver, may give the figures
+            required = definitions[name].pop("required")
+            definitions[name]["required"] = ["instrument"] * ("instrument" in required)
+        definitions["ThermalConverter"]["anyOf"] = [
+            {"required": ["ranges"]},
+            {"required": ["rated", "output", "resistance"]},
+        ]
     for table, (key, named) in choices.items():
         cases = [
             {"if": {"properties": {key: {"const": name}}, "required": [key]}, "then": references[model]}
@@ -95,4 +139,8 @@ def schema_of(kind: str, plugins: Plugins) -> Schema:
         entry = {"type": "object", "properties": {key: {"enum": list(named)}}, "allOf": cases}
         place: Schema = top["properties"][table]
         place["items" if place["type"] == "array" else "additionalProperties"] = entry | {"required": [key]}
+    if kind == "campaign":
+        _with_jobs(
+            top, definitions, {name: references[model] for name, model in choices["measure"][1].items()}
+        )
     return {"$schema": _DRAFT, **top, "title": f"A Nullpoint {kind} file", "definitions": definitions}

@@ -11,10 +11,14 @@ from ...config.certificate import Certificate, load_certificate
 from ...config.errors import InputError, suggest
 from ...config.instruments import InstrumentSettings, endpoint_of
 from ...config.measure import Names
+from ...config.quantities import format_quantity
 from ...config.standards import KINDS, Standard
 from ...config.station import Station
 from ...config.tomlfile import Key, TomlFile, spelled
 from ...drivers.base import Driver
+from ...drivers.roles import AcDcMeter
+from ..clock import RealClock
+from ..connections import NoLink
 from .plugins import Plugins
 
 M = TypeVar("M", bound=BaseModel)
@@ -110,10 +114,16 @@ def read_station(path: Path) -> LoadedStation:
         if found := _instrument(checker, ("instruments", name), written, plugins):
             drivers[name], instruments[name] = found
     _refuse_shared_addresses(checker, instruments)
+    meters = {
+        name: meter
+        for name, driver in drivers.items()
+        if issubclass(driver, AcDcMeter)
+        and isinstance(meter := driver(name, instruments[name], NoLink(), RealClock()), AcDcMeter)
+    }
     standards = {
         name: standard
         for name, written in entries["standards"].items()
-        if (standard := _standard(checker, ("standards", name), written))
+        if (standard := _standard(checker, ("standards", name), written, meters))
     }
     names = Names(
         {name: drivers[name].roles() if name in drivers else None for name in entries["instruments"]},
@@ -151,7 +161,9 @@ def _refuse_shared_addresses(checker: Checker, instruments: Mapping[str, Instrum
                 checker.refuse(("instruments", name, "address"), f'"{first[place]}" has the same address')
 
 
-def _standard(checker: Checker, key: Key, written: object) -> Standard | None:
+def _standard(
+    checker: Checker, key: Key, written: object, meters: Mapping[str, AcDcMeter]
+) -> Standard | None:
     if (table := checker.table(key, written)) is None:
         return None
     if isinstance(kind := table.get("kind"), str):
@@ -160,4 +172,26 @@ def _standard(checker: Checker, key: Key, written: object) -> Standard | None:
         cause = "this key is required" if kind is None else f'there is no kind "{kind}"'
         checker.refuse((*key, "kind"), f"{cause}; {suggest(str(kind or ''), KINDS)}")
         return None
+    if kind == "acdc-meter":
+        if (meter := meters.get(str(table.get("instrument")))) is None:
+            known = suggest(str(table.get("instrument", "")), meters) if meters else "the station has none"
+            checker.refuse((*key, "instrument"), f"name the ac-dc meter among the instruments; {known}")
+            return None
+        for given in sorted(table.keys() & {"rated", "output", "resistance", "exponent", "ranges"}):
+            checker.refuse((*key, given), "the meter's driver gives this; leave it out")
+            del table[given]
+        table |= {"exponent": 1.0, "ranges": _ranges(meter)}
     return checker.salvage(KINDS[kind], key, table)
+
+
+def _ranges(meter: AcDcMeter) -> dict[str, dict[str, str]]:
+    """As a converter's would be written. Its output is its reading."""
+    ranges, level = dict[str, dict[str, str]](), 1e-6
+    for _ in range(50):
+        top, ohms = meter.input_range(level)
+        if top < level or meter.refusal(top, 1.0):
+            break
+        volts = f"{top!r} V"
+        ranges[format_quantity(top, "V")] = {"rated": volts, "output": volts, "resistance": f"{ohms!r} Ω"}
+        level = top * 1.001
+    return ranges

@@ -11,7 +11,7 @@ from ...config.circuit import Feed, Output
 from ...drivers.roles import Source, Switch
 from ...sequences.acdc.trace import Trace, headings, trace
 from ...sequences.session import Session, Stop
-from ..planning.ratings import HARMLESS, ROUNDING, WORST_GAIN
+from ..planning.ratings import ROUNDING, WORST_GAIN
 from .converters import EXPONENTS, Converters
 
 _AGREE = 1.02
@@ -130,13 +130,13 @@ class Approach:
         """Upward. The last two are the highest harmless level, and the lowest on the full level's range."""
         outputs, ratings = self._outputs(feed, frequency), self._ratings
         least, full = outputs[0], outputs[-1]
-        harmless = full.scaled(min(HARMLESS / ratings.part(full), 1.0))
+        harmless = full.scaled(min(ratings.harmless(feed.source) / ratings.part(full), 1.0))
         if not ratings.can_apply(feed.source, harmless):
             harmless = least
         last, wanted = harmless, ratings.range_of(feed.source, full)
         while ratings.range_of(feed.source, last) != wanted:
             last = last.scaled(1.005) if abs(last.amplitude) * 1.005 < abs(full.amplitude) else full
-        if (part := ratings.part(last)) > HARMLESS * ROUNDING:
+        if (part := ratings.part(last)) > ratings.harmless(feed.source) * ROUNDING:
             self.cautions.setdefault(
                 feed.source,
                 f"{feed.source} reaches the range of {full} only at {part:.0%} of a rating, so an error of "

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...config.circuit import Load, Output
+from ...config.circuit import Circuit, Load, Output
 from ...config.quantities import format_quantity
 from ...config.standards import ThermalConverter
 from ...drivers.faults import InstrumentFault
@@ -20,6 +20,10 @@ class Expected(NamedTuple):
     part: float  # of its rating
     least: float
     most: float
+    output: float  # at the rating
+
+    def likely(self, exponent: float) -> float:
+        return self.output * self.part**exponent
 
 
 def volts(value: float) -> str:
@@ -34,9 +38,8 @@ class Converters:
         self.standards: dict[str, ThermalConverter] = {}
         self.loads: list[Load] = []
         for load in self.circuit.loads:
-            if load.voltmeter and isinstance(
-                standard := ratings.station.standards[load.standard], ThermalConverter
-            ):
+            standard = load.as_set(ratings.station.standards)
+            if load.voltmeter and isinstance(standard, ThermalConverter):
                 self.standards[load.standard] = standard
                 self.loads.append(load)
         self.voltmeters = [load.voltmeter or "" for load in self.loads]
@@ -61,14 +64,16 @@ class Converters:
         return self.outputs(dict(zip(self.voltmeters, session.read(*self.voltmeters), strict=True)))
 
     def expected(self, level: Output) -> dict[str, Expected]:
-        stress = self.circuit.stress(level, self.ratings.station.standards)
-        expected: dict[str, Expected] = {}
-        for name, standard in self.standards.items():
-            low, high = (standard.exponent - 0.3, standard.exponent + 0.3) if standard.exponent else EXPONENTS
-            least = BELOW * standard.output * stress[name] ** high - OFFSET
-            most = ABOVE * standard.output * stress[name] ** low + OFFSET
-            expected[name] = Expected(stress[name], least, most)
-        return expected
+        return {load.standard: self.expected_of(load, level) for load in self.loads}
+
+    def expected_of(self, load: Load, level: Output) -> Expected:
+        """`load` may be one of this circuit's as it is set by mistake."""
+        standards = self.ratings.station.standards
+        standard, part = load.as_set(standards), Circuit((), (load,)).stress(level, standards)[load.standard]
+        assert isinstance(standard, ThermalConverter)
+        low, high = (standard.exponent - 0.3, standard.exponent + 0.3) if standard.exponent else EXPONENTS
+        least, most = BELOW * standard.output * part**high, ABOVE * standard.output * part**low
+        return Expected(part, least - OFFSET, most + OFFSET, standard.output)
 
     def watch(self, readings: Mapping[str, float], level: Output | None, applied_for: float) -> None:
         """Raises for an output that is beyond its converter's, or that has gone."""

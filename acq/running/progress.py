@@ -32,7 +32,8 @@ class Progress:
         if first_step is not None and self._evaluates and time.monotonic() >= self._next_result:
             with self._log.lifeline.expecting(_LONGEST):
                 self._evaluate(first_step)
-        self.say(text)
+        subject = self._plan.setup.campaign.measure[measure].heading()
+        self.say(f"{subject}, {text}" if subject else text)
 
     def say(self, text: str) -> None:
         log, result = self._log, self._result

@@ -102,10 +102,11 @@ class RunSession:
             raise Stop(problems[0])
         self.disconnect()
         if (wanted := self._circuits.index(circuit)) != self._wired:
+            before = None if self._wired is None else self._circuits[self._wired]
             self._wired = None  # until the operator answers, nobody knows what is connected
             self.note("wired", circuit=None)
             about = {"do": "connect", "circuit": wanted}
-            wiring = self._plan.wiring(circuit)
+            wiring = self._plan.wiring(circuit, before)
             text = f"The sources are off. {unconfirmable(self._drivers.values())}{wiring}"
             self.attempt(lambda _: self.operator.instruct(text, about))
             self._wired, self._recovery.held_off = wanted, ""

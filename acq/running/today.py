@@ -6,6 +6,7 @@ from typing import Any
 
 from ...config.errors import InputError
 from ...config.measure import Names
+from ...config.standards import MeterStandard
 from ...config.station import Station
 from ...config.tomlfile import TomlFile
 from ..clock import RealClock
@@ -28,16 +29,20 @@ def against_today(plan: Plan, path: Path, finished: Collection[int]) -> list[str
     }
     loads = [load for circuit in setup.circuits() for load in circuit.loads]
     standards, instruments = dict(then.standards), dict(then.instruments)
-    used = dict.fromkeys(name for load in loads for name in (load.standard, load.shunt) if name)
+    used = dict.fromkeys(name for load in loads for name in load.parts)
     for name in list(used):
         if name not in entries["standards"]:
             warnings.append(f"{path} no longer has {name}, so its rating and certificate are not checked")
             del used[name]
         elif table := checker.table(key := ("standards", name), entries["standards"][name]):
             was = standards[name]
+            if isinstance(was, MeterStandard):  # its figures came from the driver
+                table |= was.model_dump(mode="json", include={"ranges", "exponent"})
             now = standards[name] = checker.salvage(type(was), key, table) or was
             if now.rated != was.rated:
                 warnings.append(f"the rating of {name} was {was.rated}, and is now {now.rated}")
+            elif getattr(now, "ranges", None) != getattr(was, "ranges", None):
+                warnings.append(f"the ranges of {name} have changed since the run began")
     for name, driver in plan.drivers.items():
         table = checker.table(key := ("instruments", name), entries["instruments"].get(name, {})) or {}
         if table.get("model") == instruments[name].model:  # a switch or an amplifier has ratings too

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,9 +10,9 @@ from ...analysis.records import Event
 from ...config.circuit import Feed, Output
 from ...drivers.roles import Source, Switch, Voltmeter
 from ...sequences.session import Session, Stop
-from ..planning.ratings import HARMLESS
 from .approach import Approach, Gain
 from .converters import ABOVE, BELOW, EXPONENTS, OFFSET, Converters, Expected, volts
+from .slips import Slips
 
 _HOTTEST = 1.35  # of a converter's `output`: the most that the full level may be expected to give
 _STEADY = 0.02  # the change between two polls
@@ -38,6 +39,8 @@ class Trial:
         self._converters, self._session, self._earlier = converters, session, earlier
         self._ratings, self._circuit = converters.ratings, converters.circuit
         self._rise = 0.0  # how long the outputs took to appear
+        self._applied, self._began = Output(0.0, "V"), 0.0  # the latest level, and when
+        self._settings = {load.standard: load.setting for load in converters.loads}
 
     def run(self, again: bool = False) -> list[Gain]:
         """Raises Stop, with what was seen and its likely causes. Leaves every source off.
@@ -55,27 +58,35 @@ class Trial:
             names = filter(None, (load.standard, load.against))
             largest = max(converters.standards[name].output for name in names)
             self._session.instrument(load.voltmeter or "", Voltmeter).configure(largest, 1.0)
+        slips, cautions = Slips(converters, self._session), list[str]()
+        for feed in feeds:
+            top = self._level(feed, 0.5, 0.9)
+            cautions += slips.climb(feed, top, partial(self._apply, feed), feed is feeds[0])
         low = {feed.source: self._try(feed, 0.2, 0.5) for feed in reversed(feeds)}
         high = self._try(feeds[0], 0.5, 0.9)
         found = {
             name: self._project(name, {each: low[each][name] for each in low}, feeds[0].source, high[name])
             for name in converters.standards
         }
+        outputs = {name: each.output for name, each in high.items()}
+        unseen = slips.judge(self._applied, outputs, found)
         self._compare(high)
         step_time, gains, seen = self._rise / 3, list[Gain](), high
-        began, cautions = self._session.now(), list[str]()
+        began = self._session.now()
         if self._ratings.needs_approach:
             approach = Approach(converters, self._session, step_time)
             gains, exponents, parts, outputs = approach.run(found.values())
-            cautions = list(approach.cautions.values())
+            cautions += approach.cautions.values()
             found, seen = dict(exponents), {name: Seen(parts[name], outputs[name]) for name in outputs}
             converters.hottest = {n: outputs[n] * (_TOO_HOT / parts[n]) ** exponents[n] for n in outputs}
         self._off()
-        alike = self._tell_apart(seen, found)
+        alike = self._tell_apart(seen, found) + unseen
         for text in () if again else (*cautions, *alike):
             self._session.warn(text)
         times = {"step_time": step_time, "approach_time": self._session.now() - began}
-        self._session.note("trial", outputs=high, gains=gains, warnings=alike, **times)
+        self._session.note(
+            "trial", outputs=high, gains=gains, warnings=alike, settings=self._settings, **times
+        )
         return gains
 
     def _compare(self, high: Mapping[str, Seen]) -> None:
@@ -83,6 +94,8 @@ class Trial:
         for note in self._earlier:
             for name, (part, output) in note.data["outputs"].items():
                 now = high.get(name)
+                if note.data.get("settings", {}).get(name, "") != self._settings.get(name):
+                    continue
                 if not (now and math.isclose(now.part, part, rel_tol=0.005) and output > 100 * OFFSET):
                     continue
                 if abs(change := now.output / output - 1) > _SAME_WITHIN:
@@ -139,7 +152,8 @@ class Trial:
             raise Stop(
                 f"{name} gives {volts(high.output)} at {high.part:.0%} of its rating, and would give about "
                 f"{volts(at_rating)} at the rating, where the station says {volts(standard.output)}. "
-                "Check that it is the right converter, on the right meter, and its `rated` and `output`."
+                f"Check that it is the right converter{self._as_set(name)}, on the right meter, and its "
+                "`rated` and `output`."
             )
         for source, seen in low.items():
             gain = (seen.output / base.output) ** (1 / exponent) * base.part / seen.part
@@ -165,23 +179,31 @@ class Trial:
         wanted = min(of_level, of_rating / stress)
         # A source may lack the low range, or be unable to drive the load on it.
         for factor in (1.0, 1.25, 1.6, 2.0, 2.5):
-            level = full.scaled(min(wanted * factor, 0.95, HARMLESS / stress))
+            level = full.scaled(min(wanted * factor, 0.95, self._ratings.harmless(feed.source) / stress))
             if self._ratings.can_apply(feed.source, level):
                 return level
         return min(outputs, key=lambda output: abs(output.amplitude))
 
-    def _try(self, feed: Feed, of_rating: float, of_level: float) -> dict[str, Seen]:
+    def _as_set(self, name: str) -> str:
+        return f", {self._settings[name]}" if self._settings[name] else ""
+
+    def _apply(self, feed: Feed, level: Output) -> Output:
         session, source = self._session, self._session.instrument(feed.source, Source)
         self._off(but=feed.source)
-        level = source.set(self._level(feed, of_rating, of_level))
+        self._applied = level = source.set(level)
         if self._circuit.switch and feed.route:
             session.instrument(self._circuit.switch, Switch).select(feed.route)
         source.operate()
         session.step("trial", "ac" if level.frequency else "dc+", setting=level.amplitude, source=feed.source)
-        began = session.now()
+        self._began = session.now()
         source.wait_settled()
+        return level
+
+    def _try(self, feed: Feed, of_rating: float, of_level: float) -> dict[str, Seen]:
+        level = self._apply(feed, self._level(feed, of_rating, of_level))
+        source = self._session.instrument(feed.source, Source)
         expected = self._converters.expected(level)
-        outputs = self._settled(expected, began)
+        outputs = self._settled(expected, self._began)
         source.verify()  # a trip is a fault, and is tried again; it is no evidence against the converter
         if wrong := [name for name, each in expected.items() if not each.least <= outputs[name] <= each.most]:
             raise Stop(self._complaint(wrong, expected, outputs, f"With {level} from {feed.source}"))
@@ -229,4 +251,7 @@ class Trial:
             )
         else:
             causes = "swapped meters, the wrong converter, or a wrong `rated` or `output` in the station"
+        causes += "".join(
+            f", and that {name} is {self._settings[name]}" for name in wrong if self._settings[name]
+        )
         return f"{applied}, {seen}. Check for {causes}. The full level was never applied."

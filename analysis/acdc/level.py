@@ -8,7 +8,6 @@ import numpy as np
 
 from ...config.acdc.measure import AcDcMeasure
 from ...config.quantities import format_quantity
-from ...config.standards import ThermalConverter
 from ..records import Record
 from .points import Measured, step_means
 
@@ -42,8 +41,7 @@ def applied_levels(record: Record, index: int, measure: AcDcMeasure, measured: M
     stress = measure.stress(station, nearest.base)
     implied: list[float] = []  # by each converter: the level's logarithm, less that of the dc setting
     for arm, output, exponent in zip(measure.arms, nearest.outputs, measured.exponents, strict=True):
-        converter = station.standards[arm.standard]
-        assert isinstance(converter, ThermalConverter)
+        converter = measure.converter(station, arm)
         implied.append(math.log(output / converter.output) / exponent.value - math.log(stress[arm.standard]))
 
     warnings: list[str] = []
@@ -51,7 +49,7 @@ def applied_levels(record: Record, index: int, measure: AcDcMeasure, measured: M
     if abs(apart) > LEVEL_WITHIN:
         gain = min((0.0, apart), key=lambda each: abs(each - float(np.mean(implied))))
         warnings.append(
-            f"{measure.test.name}: at equal settings, ac is {math.expm1(-apart):+.1%} from dc. The level is "
+            f"{measure.subject}: at equal settings, ac is {math.expm1(-apart):+.1%} from dc. The level is "
             f"taken from {'ac' if gain else 'dc'}, which the converters' `output` bears out better"
         )
     witnessed = (
@@ -64,7 +62,7 @@ def applied_levels(record: Record, index: int, measure: AcDcMeasure, measured: M
     if (off > allowed).all() or (off < -allowed).all():
         least = math.expm1(min(off, key=abs))
         warnings.append(
-            f"{measure.test.name}: every converter's output is that of a level {least:+.0%} "
+            f"{measure.subject}: every converter's output is that of a level {least:+.0%} "
             f"from the {format_quantity(nearest.base * math.exp(gain), unit, 4)} that was set; check the "
             "sources and any amplifier, or correct each `output` in the station"
         )
@@ -74,7 +72,7 @@ def applied_levels(record: Record, index: int, measure: AcDcMeasure, measured: M
         if each.base in levels and each.frequency in points:
             levels[each.frequency] = levels[each.base] * points[each.frequency].base / points[each.base].ac
     warnings += (
-        f"{measure.test.name} at {format_quantity(frequency, 'Hz')}: {format_quantity(level, unit, 4)} was "
+        f"{measure.subject} at {format_quantity(frequency, 'Hz')}: {format_quantity(level, unit, 4)} was "
         f"applied, {level / nominal - 1:+.1%} from the {measure.level} that was asked for"
         for frequency, level in sorted(levels.items())
         if is_moved(level, nominal)

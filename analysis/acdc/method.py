@@ -9,8 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...config.acdc.measure import FREQUENCY_TOLERANCE, AcDcMeasure, Known
+from ...config.acdc.arms import Known
+from ...config.acdc.measure import FREQUENCY_TOLERANCE, AcDcMeasure
 from ...config.acdc.points import cycle_of
+from ...config.acdc.tee import Tee, TeeArms
 from ...config.errors import InputError
 from ...config.quantities import Level, format_quantity
 from ...config.recipe import Recipe
@@ -19,11 +21,13 @@ from ..inputs import Inputs
 from ..records import Record
 from ..results import Determination, Findings, Result
 from ..uncertainty.uncertain import Uncertain, total
-from .cycles import tail_leak
+from .cycles import Exponent, tail_leak
 from .fast.difference import fast_differences
 from .level import applied_levels, is_moved
 from .points import Difference, Measured, counter_readings, measure_differences
 from .proofs import PROOF, Proofs
+from .tee import tee_factor
+from .unknowns import as_pair, scatters
 from .waits import with_waits_checked
 
 MICRO = 1e6
@@ -41,6 +45,40 @@ class Unrepeated(Result):
         return math.nan
 
 
+class _Shared:
+    """The type A inputs of one measure, which its unknowns have in common or in correlation."""
+
+    def __init__(self, measure: AcDcMeasure, each: Sequence[Measured]) -> None:
+        self.several = len(each) > 1
+        self._exponents: dict[str, Uncertain] = {}
+        self._scatters: dict[int, Uncertain] = {}
+        points: dict[float, list[Difference]] = {}
+        for point in (point for measured in each for point in measured.differences if point.count):
+            points.setdefault(point.frequency, []).append(point)
+        for frequency, alike in points.items():
+            first = f" at {format_quantity(frequency, 'Hz')} against dc"
+            label = "Repeatability" + first * (frequency == measure.reference_frequency)
+            self._scatters |= zip(map(id, alike), scatters(label, alike), strict=True)
+
+    def scatter(self, point: Difference) -> Uncertain:
+        return self._scatters[id(point)]
+
+    def exponent(self, name: str, found: Exponent) -> Uncertain:
+        """Its error."""
+        error = (
+            Uncertain(0.0)
+            if math.isnan(found.u)
+            else Uncertain(0.0, found.u, found.dof, f"Exponent of {name}")
+        )
+        return self._exponents.setdefault(name, error)
+
+
+def _measured(record: Record, index: int, pair: AcDcMeasure, recipe: Recipe) -> Measured:
+    if pair.fast:
+        return fast_differences(record, index, pair, recipe)
+    return with_waits_checked(record, index, pair, measure_differences(record, index, pair, recipe))
+
+
 def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
     results: list[Result] = []
     warnings: list[str] = []
@@ -50,17 +88,19 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         assert isinstance(measure, AcDcMeasure)
         proofs = Proofs(record.notes(PROOF, index), record.status == "running")
         proved, notes = proofs.applied_to(record, index), record.notes("determination", index)
-        measured = (fast_differences if measure.fast else measure_differences)(proved, index, measure, recipe)
-        measured = measured if measure.fast else with_waits_checked(proved, index, measure, measured)
-        applied = applied_levels(proved, index, measure, measured)
-        parts.append((index, measure, measured))
-        inputs = Inputs(record.setup, recipe)
-        results += _results(proved, index, measure, measured, inputs, applied.levels, proofs)
+        pairs = measure.pairs()
+        records = [as_pair(proved, index, n) for n in range(len(pairs))] if len(pairs) > 1 else [proved]
+        found = [_measured(own, index, pair, recipe) for own, pair in zip(records, pairs, strict=True)]
+        shared = _Shared(measure, found)
         warnings += (text for note in record.notes("trial", index) for text in note.data["warnings"])
-        warnings += (f"{measure.test.name} at {text}" for text in proofs.warnings(notes))
-        warnings += [*applied.warnings, *measured.warnings, *inputs.warnings]
-        warnings += (f"{measure.test.name} at {text}" for text in _cautions(record, index, measure, measured))
-        warnings += _lopsided(measure, measured)
+        warnings += (f"{measure.subject} at {text}" for text in proofs.warnings(notes))
+        for own, pair, measured in zip(records, pairs, found, strict=True):
+            applied, inputs = applied_levels(own, index, pair, measured), Inputs(record.setup, recipe)
+            parts.append((index, pair, measured))
+            results += _results(own, index, pair, measured, inputs, applied.levels, proofs, shared)
+            warnings += [*applied.warnings, *measured.warnings, *inputs.warnings]
+            warnings += (f"{pair.subject} at {text}" for text in _cautions(record, index, pair, measured))
+            warnings += _lopsided(pair, measured)
 
     warnings += _counted_twice(record, indices)
 
@@ -113,19 +153,17 @@ def _results(
     inputs: Inputs,
     levels: Mapping[float, float],
     proofs: Proofs,
+    shared: _Shared,
 ) -> Iterator[Result]:
     notes = {note.data["number"]: note for note in record.notes("determination", index)}
     exponents = [
-        inputs.measured(f"Exponent of {arm.standard}", 0.0, each.u, each.dof)
+        inputs.type_a(shared.exponent(arm.standard, each))
         for arm, each in zip(measure.arms, measured.exponents, strict=False)
     ]
     points = {each.frequency: each for each in measured.differences if each.count}
     # In two steps, the one from the reference frequency to dc is the same input of every result.
     first = points.get(measure.reference_frequency or 0.0)
-    first_step = Uncertain(0.0)
-    if first:
-        label = f"Repeatability at {format_quantity(first.frequency, 'Hz')} against dc"
-        first_step = inputs.measured(label, first.value, first.u, first.dof)
+    first_step = inputs.type_a(shared.scatter(first)) if first else Uncertain(0.0)
     for frequency in measure.frequencies:
         point = points.get(frequency)
         if point is None or (point.base and first is None):
@@ -133,12 +171,13 @@ def _results(
         chain = [point, first] if point.base and first else [point]
         scatter = first_step
         if point is not first:
-            scatter += inputs.measured("Repeatability", point.value, point.u, point.dof)
+            scatter += inputs.type_a(shared.scatter(point))
         logarithm = scatter + total(
             error * sum(each.sensitivities[side] for each in chain) for side, error in enumerate(exponents)
         )
         if point.u_settling:
-            logarithm += inputs.shared("Settling", (record.run, index), point.u_settling, _SETTLING_DOF)
+            own = (record.run, index) + (measure.test.name,) * shared.several
+            logarithm += inputs.shared("Settling", own, point.u_settling, _SETTLING_DOF)
         # Test against reference; the reference's certificate then refers that to dc.
         ratio, reference = logarithm.exp(), Uncertain(1.0)
         level = measure.level
@@ -151,12 +190,15 @@ def _results(
                 )
                 ** known.sign
             )
-            ratio, reference = (ratio * factor, reference) if known.across_shunt else (ratio, factor)
+            ratio, reference = (ratio * factor, reference) if known.partner else (ratio, factor)
         tee = Uncertain(0.0)
-        if measure.tee:
+        if isinstance(measure.tee, TeeArms):
+            tee = ratio * reference * (tee_factor(measure, measure.tee, frequency, inputs) - 1)
+        elif isinstance(measure.tee, Tee):
             tee = inputs.stated("Tee", repr(measure.tee), measure.tee.correction, measure.tee.u, math.inf)
             tee *= (frequency / measure.tee.frequency) ** 2
-        budget = inputs.terms(record.setup.budget_of(measure), frequency, measure.unit)
+        terms = record.setup.budget_of(measure)
+        budget = inputs.terms(terms, frequency, measure.unit, measure.level, measure.test.range)
         quantity = (ratio * reference - 1 + tee) * MICRO + budget
         extras: dict[str, float | str | None] = {
             "difference": ((ratio.value - 1) * reference.value + tee.value) * MICRO,
@@ -169,6 +211,11 @@ def _results(
                 [notes[each.number] for step in chain for each in step.determinations if not each.rejected]
             ),
         }
+        for key, arm in (("range", measure.test), ("reference_range", measure.reference)):
+            if arm.own_range:
+                extras[key] = arm.own_range
+        if isinstance(measure.tee, TeeArms):
+            extras["tee_correction"] = tee.value * MICRO
         if measure.bare_difference:
             extras["relative_to"] = measure.reference.name
         if len(counted := counter_readings(record, index, measure.counter, frequency)):
@@ -222,7 +269,7 @@ def _lopsided(measure: AcDcMeasure, measured: Measured) -> Iterator[str]:
     shift = abs(tail_leak(cycle_of(measure.pattern))) * reversal * _UNSETTLED
     if shift > max(float(np.median([point.u for point in points])) / 3, 1e-8):
         yield (
-            f'{measure.test.name}: in "{measure.pattern}" a slow tail lets the reversal error into the '
+            f'{measure.subject}: in "{measure.pattern}" a slow tail lets the reversal error into the '
             f"result, by up to {shift * MICRO:.2g} {measure.unit} for each {_UNSETTLED:.1%} of a step that "
             'is left after `settle`. No uncertainty includes that; "ac dc+ ac dc- ac" cancels it'
         )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from ...config.acdc.measure import AcDcMeasure
+from ...config.acdc.tee import TeeArms
 from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
 from ..documents.document import Block, Heading, Paragraph, Table
@@ -29,7 +30,9 @@ def describe_transfers(
 ) -> list[Block]:
     blocks: list[Block] = []
     for index, measure, measured in parts:
-        own = [result for result in results if result.measure == index]
+        own = [
+            result for result in results if (result.measure, result.standard) == (index, measure.test.name)
+        ]
         blocks.append(Heading(f"{measure.test.name} against {measure.reference.name} at {measure.level}", 2))
         if own:
             blocks.append(frequency_plot(own, measure.bare_difference))
@@ -62,8 +65,16 @@ def _circuit(measure: AcDcMeasure) -> Iterator[str]:
     for arm in measure.arms:
         if arm.shunt:
             yield f"{arm.standard} read the voltage across {arm.shunt}."
+        if arm.resistor:
+            yield f"{arm.standard} lay behind the range resistor {arm.resistor}."
         if arm.divider:
             yield f"The output of {arm.standard} was read against {arm.divider:g} times the other's."
+    for source, stage in (
+        (measure.ac_source, measure.ac_amplifier),
+        (measure.rf_source, measure.rf_amplifier),
+    ):
+        if stage:
+            yield f"The amplifier {stage} raised the voltage of {source}."
     if measure.reference_frequency:
         base = format_quantity(measure.reference_frequency, "Hz")
         yield f"Each frequency was compared with {base}, and {base} with dc."
@@ -93,10 +104,21 @@ def _corrections(measure: AcDcMeasure) -> Iterator[str]:
     else:
         names = ", ".join(known.name for known in measure.known())
         yield f"Certified differences are applied for {names}: interpolated, and never extrapolated."
-    if tee := measure.tee:
+    if isinstance(tee := measure.tee, TeeArms):
+        arms = " and ".join(format_quantity(each, "m") for each in (tee.reference, tee.test))
+        yield f"The rise along the tee's arms, of {arms}, is computed from each converter's admittance."
+        yield f"The reference is certified {_plane(tee.certified_at)}."
+        yield f"The result holds {_plane(tee.result_at)}."
+    elif tee:
         value, u = format_pair(tee.correction * 1e6, tee.u * 1e6)
         at = format_quantity(tee.frequency, "Hz")
         yield f"For the tee, {value} {measure.unit} (u = {u}) is added at {at}, and goes as f²."
+
+
+def _plane(plane: str | float) -> str:
+    if isinstance(plane, str):
+        return "at its connector" if plane == "connector" else "at the centre of the tee"
+    return f"{format_quantity(plane, 'm')} ahead of its connector"
 
 
 def _arrivals(record: Record, index: int) -> Iterator[Table]:

@@ -134,7 +134,7 @@ def _identities(record: Record, measure: AcDcMeasure) -> Iterator[tuple[tuple[st
 def _relative(inputs: Inputs, measure: AcDcMeasure, result: Result) -> Result:
     ratio = 1 + result.quantity / MICRO
     for known in measure.known():
-        if not known.across_shunt:  # the very input that the result was multiplied by, so it cancels
+        if not known.partner:  # the very input that the result was multiplied by, so it cancels
             ratio /= certified_factor(measure, known, result.frequency, result.time, inputs)
     if ratio.value <= 0:
         raise InputError(f"{result.standard} differs from {result.reference} by 100 % or more")

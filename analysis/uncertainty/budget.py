@@ -1,15 +1,17 @@
 """The evaluation of a linear uncertainty budget, alone or as part of a campaign's results."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...config.budget.model import Budget, Term
-from ...config.quantities import convert, format_quantity
+from ...config.budget.model import Budget, Estimate, Term
+from ...config.quantities import Level, convert, format_quantity
 from ...config.tables.cells import ratio_of
 from ...config.tables.coverage import COVERAGE
+from ...config.tables.labels import range_name, same_name
 from ..documents.rounding import decimal_places, format_uncertainty
 from .propagation import Input, correlated_sets
 from .serial import serial_correlation
@@ -68,6 +70,9 @@ class _Figures(NamedTuple):
 
 def _figures(term: Term, frequency: float | None) -> _Figures:
     """Between two stated frequencies the value follows a straight line, and the uncertainty is the larger."""
+    for what in ("range", "level"):
+        if any(getattr(each, what) for each in term.estimates):
+            raise ValueError(f'the term "{term.label}" varies with {what}, so a {what} must be given')
     stated = {
         each.frequency or 0.0: _Figures(each.value, each.u, each.sensitivity, each.value * each.sensitivity)
         for each in term.estimates
@@ -81,16 +86,73 @@ def _figures(term: Term, frequency: float | None) -> _Figures:
             return figures
     for (start, low), (end, high) in pairwise(stated.items()):
         if start < frequency < end:
-            fraction = (frequency - start) / (end - start)
-            return max(low, high, key=lambda each: abs(each.sensitivity * each.u))._replace(
-                value=low.value + fraction * (high.value - low.value),
-                correction=low.correction + fraction * (high.correction - low.correction),
-            )
+            return _between(low, high, (frequency - start) / (end - start))
     span = " to ".join(format_quantity(end, "Hz") for end in sorted({min(stated), max(stated)}))
     raise ValueError(
         f'the term "{term.label}" is stated for {span}, not for {format_quantity(frequency, "Hz")}; '
         "add a row, since a budget is never extrapolated"
     )
+
+
+def _between(low: _Figures, high: _Figures, fraction: float) -> _Figures:
+    return max(low, high, key=lambda each: abs(each.sensitivity * each.u))._replace(
+        value=low.value + fraction * (high.value - low.value),
+        correction=low.correction + fraction * (high.correction - low.correction),
+    )
+
+
+def budget_at(budget: Budget, level: Level | None, range: str | None) -> Budget:
+    """As it holds at one level, on one range. What is left varies with frequency alone. Raises ValueError."""
+    return budget.model_copy(update={"terms": [_term_at(term, level, range) for term in budget.terms]})
+
+
+def _term_at(term: Term, level: Level | None, label: str | None) -> Term:
+    """Rows that name no range serve those that have none of their own. Levels go as frequencies do."""
+    if not any(each.range or each.level for each in term.estimates):
+        return term
+    rows = [each for each in term.estimates if same_name(each.range or "", range_name(label or ""))]
+    if not (rows := rows or [each for each in term.estimates if not each.range]):
+        stated = ", ".join(dict.fromkeys(each.range or "" for each in term.estimates))
+        lacking = f'not for "{label}"; add a row' if label else "so a range must be given"
+        raise ValueError(f'the term "{term.label}" is stated for the ranges {stated}, {lacking}')
+
+    def at(node: Level | None) -> Term:
+        own = [each.model_copy(update={"level": None, "range": None}) for each in rows if each.level == node]
+        return term.model_copy(update={"estimates": own})
+
+    if not (nodes := sorted({each.level for each in rows if each.level})):
+        return at(None)
+    if level is None:
+        raise ValueError(f'the term "{term.label}" varies with level, so a level must be given')
+    if level.unit == nodes[0].unit:
+        for node in nodes:
+            if math.isclose(node.value, level.value, rel_tol=1e-9):
+                return at(node)
+        for start, end in pairwise(nodes):
+            if start < level < end:
+                return _blend(at(start), at(end), (level.value - start.value) / (end.value - start.value))
+    span = " to ".join(map(str, sorted({nodes[0], nodes[-1]})))
+    raise ValueError(
+        f'the term "{term.label}" is stated for {span}, not for {level}; '
+        "add a row, since a budget is never extrapolated"
+    )
+
+
+def _blend(low: Term, high: Term, fraction: float) -> Term:
+    """At the frequencies that both cover."""
+    estimates: list[Estimate] = []
+    for frequency in sorted({e.frequency for e in (*low.estimates, *high.estimates) if e.frequency}) or [
+        None
+    ]:
+        with suppress(ValueError):
+            _, u, sensitivity, correction = _between(
+                _figures(low, frequency), _figures(high, frequency), fraction
+            )
+            value = correction / sensitivity if sensitivity else 0.0
+            estimates.append(Estimate(frequency=frequency, value=value, u=u, sensitivity=sensitivity))
+    if not estimates:
+        raise ValueError(f'the term "{low.label}" has no frequency in common at the levels on either side')
+    return low.model_copy(update={"estimates": estimates})
 
 
 def _standard_inputs(budget: Budget) -> tuple[dict[str, Input], dict[tuple[str, str], float]]:
@@ -105,7 +167,11 @@ def _shared_errors(budget_json: str, laboratory: str | None) -> dict[str, Uncert
     budget = Budget.model_validate_json(budget_json)
     inputs, correlations = _standard_inputs(budget)
     sizes = {
-        term.label: [f"{each.frequency or 0:.9g} {each.u * each.sensitivity:.9g}" for each in term.estimates]
+        term.label: [
+            f"{each.frequency or 0:.9g} {each.u * each.sensitivity:.9g}"
+            + "".join(f" {where}" for where in (each.level, each.range) if where)
+            for each in term.estimates
+        ]
         for term in budget.terms
     }
     keys: dict[str, str] = {}
@@ -132,7 +198,12 @@ def budget_warnings(budget: Budget) -> list[str]:
 
 
 def budget_terms(
-    budget: Budget, frequency: float | None, unit: str, laboratory: str | None = None
+    budget: Budget,
+    frequency: float | None,
+    unit: str,
+    laboratory: str | None = None,
+    level: Level | None = None,
+    range: str | None = None,
 ) -> list[Uncertain]:
     """What each term adds to a result in `unit` ("" is a plain ratio), labelled with the term's name.
 
@@ -145,7 +216,7 @@ def budget_terms(
         raise ValueError(f"the budget is in {budget.unit}, but the result is in {unit}")
     factor = convert(1.0, budget.unit, unit)
     errors = _shared_errors(budget.model_dump_json(), laboratory)
-    figures = {term.label: _figures(term, frequency) for term in budget.terms}
+    figures = {term.label: _figures(term, frequency) for term in budget_at(budget, level, range).terms}
     return [
         errors[label] * (each.sensitivity * each.u * factor) + each.correction * factor
         for label, each in figures.items()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, field_validator
 
@@ -10,12 +10,15 @@ from ..certificate import Certificate, Certified
 from ..circuit import Circuit, Feed, Load, Output
 from ..errors import suggest
 from ..instruments import SwitchSettings
-from ..measure import Measure, Problem, instrument, standard
+from ..measure import Measure, Problem, instrument
 from ..quantities import Hertz, Level, Ratio, Seconds, VoltsOrAmperes, format_quantity
+from ..standards import MeterStandard, ThermalConverter
 from ..station import Station
-from ..tomlfile import Model
+from ..tomlfile import Key, Model
+from .arms import Arm, Converter, Known, arm_problems
 from .points import AC_AC_CYCLE, Point, Supply, cycle_of
 from .settle import AUTO, FAST_STEP, Settle, settling_time, usual_time
+from .tee import AnyTee, TeeArms
 
 EXPONENT_STEPS = (0.995, 1.0, 0.995, 1.0, 0.995)  # of the level: downward, since that may be the rating
 FREQUENCY_TOLERANCE = 0.01  # a counter's reading is flagged beyond it
@@ -23,23 +26,8 @@ _FIXED = 'or give a fixed time, like settle = "60 s"'
 _CALIBRATORS_END = 1.2e6  # Hz; a source that goes higher is a generator
 
 Frequency = Annotated[Hertz, Field(gt=0)]
-_Converter = Annotated[str, standard("thermal-converter")]
-_Shunt = Annotated[str, standard("shunt")]
-
-
-class Arm(Model):
-    """One side of the comparison."""
-
-    standard: _Converter
-    voltmeter: Annotated[str, instrument("voltmeter")]
-    shunt: _Shunt | None = None
-    as_pair: bool = False  # shunt and converter count as one standard, under the shunt's name
-    # Differential reading: the voltmeter sees this output less `divider` times the other arm's.
-    divider: Annotated[float, Field(gt=0, le=1)] | None = None
-
-    @property
-    def name(self) -> str:
-        return self.shunt or self.standard
+_Stage = Annotated[str, instrument("voltage-amplifier")]
+MOST_UNKNOWNS = 8
 
 
 class Routes(Model):
@@ -50,31 +38,16 @@ class Routes(Model):
     rf: str = "rf"
 
 
-class Tee(Model):
-    """Added to the result at `frequency`. It goes as the frequency squared, like a short line's rise."""
-
-    correction: Annotated[Ratio, Field(gt=-0.5, lt=0.5)]
-    u: Annotated[Ratio, Field(ge=0, lt=0.5)]
-    frequency: Frequency
-
-
-class Known(NamedTuple):
-    """A standard whose certificate enters the result."""
-
-    name: str
-    sign: int  # +1 on the reference's side, and -1 on the test's
-    key: tuple[str, str]
-    across_shunt: str | None = None
-
-
 class AcDcMeasure(Measure):
     ac_source: Annotated[str, instrument("source")]
     dc_source: Annotated[str, instrument("source")]
     switch: Annotated[str, instrument("switch")] | None = None
     routes: Routes = Field(default_factory=Routes)
     amplifier: Annotated[str, instrument("amplifier")] | None = None
+    ac_amplifier: _Stage | None = None  # between the ac source and the switch
     reference: Arm
     test: Arm
+    further_tests: list[Arm] = Field(default_factory=list[Arm])  # a file writes all the unknowns under `test`
     level: VoltsOrAmperes
     frequencies: Annotated[list[Frequency], Field(min_length=1, max_length=1000)]
     pattern: str = "ac dc+ ac dc- ac"
@@ -89,12 +62,13 @@ class AcDcMeasure(Measure):
     mains: Annotated[Hertz, Field(ge=45, le=65)] = 50.0
     match_within: Annotated[Ratio, Field(ge=1e-7, le=0.01)] = 100e-6
     bare_difference: bool = False  # report test less reference, and use no certificate
-    arrival_checks: list[_Converter] = Field(default_factory=list[str])
+    arrival_checks: list[Converter] = Field(default_factory=list[str])
     # Radio frequency, in two steps: each frequency against this one, and this one against dc.
     reference_frequency: Frequency | None = None
     rf_source: Annotated[str, instrument("source")] | None = None
+    rf_amplifier: _Stage | None = None
     counter: Annotated[str, instrument("counter")] | None = None
-    tee: Tee | None = None
+    tee: AnyTee | None = None
 
     stand_ins: ClassVar[Mapping[str, object]] = {"frequencies": ["1 kHz"]}
 
@@ -122,20 +96,40 @@ class AcDcMeasure(Measure):
         return self.settle == AUTO
 
     @property
-    def arms(self) -> tuple[Arm, Arm]:
-        return self.reference, self.test
+    def arms(self) -> tuple[Arm, ...]:
+        return self.reference, self.test, *self.further_tests
 
-    def loads(self) -> tuple[Load, ...]:
-        return tuple(
-            Load(arm.standard, arm.voltmeter, arm.shunt, other.standard, arm.divider)
-            if arm.divider
-            else Load(arm.standard, arm.voltmeter, arm.shunt)
-            for arm, other in (self.arms, self.arms[::-1])
-        )
+    def _keyed_arms(self) -> list[tuple[Key, Arm]]:
+        keys: list[Key] = [("reference",), ("test",), *(("further_tests", n) for n in range(MOST_UNKNOWNS))]
+        return list(zip(keys, self.arms, strict=False))
+
+    def pairs(self) -> list[Self]:
+        """For each unknown, the measure as if it alone stood beside the reference."""
+        return [self.model_copy(update={"test": arm, "further_tests": []}) for arm in self.arms[1:]]
+
+    @property
+    def subject(self) -> str:
+        """For a message. A ranged standard is measured at many levels, so its level is named too."""
+        names = ", ".join(arm.title for arm in self.arms[1:])
+        return f"{names}, {self.level}" if any(arm.own_range for arm in self.arms[1:]) else names
+
+    def heading(self) -> str:
+        return f"{', '.join(arm.title for arm in self.arms[1:])} at {self.level}"
+
+    def loads(self, station: Station) -> tuple[Load, ...]:
+        near, far = (self.tee.reference, self.tee.test) if isinstance(self.tee, TeeArms) else (0.0, 0.0)
+        tests = (arm.load(station, self.reference.standard, far) for arm in self.arms[1:])
+        return self.reference.load(station, self.test.standard, near), *tests
+
+    def converter(self, station: Station, arm: Arm) -> ThermalConverter:
+        """With the figures of its range."""
+        converter = station.standards[arm.standard]
+        assert isinstance(converter, ThermalConverter)
+        return converter.on_range(arm.range)
 
     def stress(self, station: Station, amplitude: float) -> dict[str, float]:
         """The part of each standard's rating that `amplitude` takes."""
-        return Circuit((), self.loads()).stress(Output(amplitude, self.level.unit), station.standards)
+        return Circuit((), self.loads(station)).stress(Output(amplitude, self.level.unit), station.standards)
 
     def ceiling(self, station: Station) -> float:
         """The highest level that the ratings allow; the level itself if that is beyond them already."""
@@ -161,8 +155,9 @@ class AcDcMeasure(Measure):
                 # Half the level is harmless even if the generator is set up for a matched load.
                 most = min(1.25 * level, ceiling)
                 return Supply(source, route, frequency, level / 2, 0.45 * level, most, coarse=True)
-            first = min(level, ceiling * (0.9 if self.amplifier else 0.99))
-            return Supply(source, route, frequency, first, 0.75 * level, min(1.02 * level, ceiling))
+            first = min(level, ceiling * (0.9 if self.amplifier or self.ac_amplifier else 0.99))
+            most = (1.1 if self.ac_amplifier else 1.02) * level  # room for an amplifier's droop
+            return Supply(source, route, frequency, first, 0.75 * level, min(most, ceiling))
 
         dc = supply(self.dc_source, 0.0)
         if self.reference_frequency is None:
@@ -178,7 +173,7 @@ class AcDcMeasure(Measure):
         """One; or two where the generator takes the dc source's place on a switch with two inputs."""
         points = self.points(station)
         groups = [points[:1], points[1:]] if self._swaps_sources else [points]
-        return [self._circuit(group) for group in groups if group]
+        return [self._circuit(group, station) for group in groups if group]
 
     @property
     def _swaps_sources(self) -> bool:
@@ -186,7 +181,7 @@ class AcDcMeasure(Measure):
             self.routes.rf == self.routes.dc
         )
 
-    def _circuit(self, points: Iterable[Point]) -> Circuit:
+    def _circuit(self, points: Iterable[Point], station: Station) -> Circuit:
         outputs: dict[tuple[str, str | None], list[Output]] = {}
         for supply in dict.fromkeys(each for point in points for each in (point.base, point.ac)):
             outputs.setdefault((supply.source, supply.route), []).extend(
@@ -194,32 +189,42 @@ class AcDcMeasure(Measure):
                 for amplitude in (supply.most, supply.least)
                 for sign in ((1,) if supply.frequency else (1, -1))
             )
-        feeds = tuple(Feed(source, route, tuple(each)) for (source, route), each in outputs.items())
+        stages = {self.rf_source: self.rf_amplifier, self.ac_source: self.ac_amplifier}
+        feeds = tuple(Feed(*way, tuple(each), stages.get(way[0])) for way, each in outputs.items())
         patience = max(self.step_time, 60.0 if self.fast else min(self.warm_up, 60.0))
-        return Circuit(feeds, self.loads(), self.switch, self.amplifier, self.counter, patience=patience)
+        return Circuit(
+            feeds, self.loads(station), self.switch, self.amplifier, self.counter, patience=patience
+        )
 
     def known(self) -> list[Known]:
         """The standards whose certificates the result needs."""
         if self.bare_difference:
             return []
         known: list[Known] = []
-        for side, arm, sign in (("reference", self.reference, 1), ("test", self.test, -1)):
-            if arm is self.reference:
-                known.append(Known(arm.name, sign, (side, "shunt" if arm.shunt else "standard")))
-            if arm.shunt and not arm.as_pair:
-                known.append(Known(arm.standard, sign, (side, "standard"), arm.shunt))
+        for side, arm in self._keyed_arms():
+            sign = 1 if arm is self.reference else -1
+            if sign > 0:
+                key = "shunt" if arm.shunt else "resistor" if arm.resistor else "standard"
+                known.append(Known(arm.name, sign, (*side, key), None, arm.own_range))
+            if arm.partner and not arm.as_pair:
+                known.append(Known(arm.standard, sign, (*side, "standard"), arm.partner, arm.range))
         return known
 
     def certified(self, known: Known, certificate: Certificate, station: Station, at: float) -> Certified:
         """What a certificate says for this measure, at one frequency. Raises ValueError."""
-        level = self.level
-        if known.across_shunt:
-            rated = station.standards[known.name].rated
-            heater = getattr(station.standards[known.name], "resistance")  # noqa: B009
+        level, standard = self.level, station.standards[known.name]
+        if known.range and not certificate.ranges and len(getattr(standard, "ranges", ())) > 1:
+            raise ValueError(
+                f'the certificate {certificate.name} needs a column "range", since each has its own δ'
+            )
+        certificate = certificate.on_range(known.range)
+        if known.partner:
+            assert isinstance(standard, ThermalConverter)
+            rated, heater = standard.on_range(known.range).rated, standard.on_range(known.range).resistance
             own = self.stress(station, level.value)[known.name] * rated.value
             volts = own if rated.unit == "V" else own * heater
             level = Level(volts / heater, "A") if certificate.level_unit == "A" else Level(volts, "V")
-            # A converter across a shunt meets the level of its certificate only roughly.
+            # A converter with a partner meets the level of its certificate only roughly.
             levels = [point.level or 0.0 for point in certificate.points]
             nearest = min(max(level.value, min(levels)), max(levels))
             if math.isclose(nearest, level.value, rel_tol=0.05):
@@ -229,7 +234,8 @@ class AcDcMeasure(Measure):
         return certificate.at(at, level)
 
     def problems(self, station: Station, certificates: Mapping[str, Certificate]) -> Iterable[Problem]:
-        yield from self._arm_problems()
+        yield from arm_problems(self._keyed_arms(), self.level.unit, station)
+        yield from self._standard_problems(station)
         yield from self._source_problems(station)
         yield from self._fast_problems(station)
         for known in self.known():
@@ -240,7 +246,7 @@ class AcDcMeasure(Measure):
                     except ValueError as error:
                         yield ("frequencies", at), f"{known.name}: {error}"
             elif station.standards[known.name].certificate is None:
-                pair = "set as_pair = true if it counts as one with its shunt, " * bool(known.across_shunt)
+                pair = f"set as_pair = true if it counts as one with {known.partner}, " * bool(known.partner)
                 yield (
                     known.key,
                     f'"{known.name}" has no certificate; name one in the station, {pair}'
@@ -256,6 +262,8 @@ class AcDcMeasure(Measure):
                         'this needs settle = "auto"; with a fixed wait, `repeats` ends each frequency',
                     )
             return
+        if self.further_tests:
+            yield ("settle",), f'"auto" takes one unknown at a time; measure them apart, {_FIXED}'
         if self.target is None:
             yield ("settle",), f'"auto" needs an uncertainty to stop at, like target = "0.2 {self.unit}"'
         if self.ac_source == self.dc_source:
@@ -273,20 +281,28 @@ class AcDcMeasure(Measure):
                     cause = f'{hertz} needs a generator, which settle = "auto" cannot match finely enough'
                     yield ("frequencies", at), f"{cause}; leave it out, {_FIXED}"
 
-    def _arm_problems(self) -> Iterator[Problem]:
-        for key in ("standard", "voltmeter", "shunt"):
-            if (name := getattr(self.test, key)) and name == getattr(self.reference, key):
-                yield ("test", key), f'"{name}" is also the reference\'s; each side needs its own'
-        if self.reference.divider and self.test.divider:
-            yield ("test", "divider"), "only one side can be read differentially"
-        for side, arm in zip(("reference", "test"), self.arms, strict=True):
-            if arm.shunt and self.level.unit != "A":
-                yield (side, "shunt"), f"a shunt carries a current, but the level is {self.level}"
-            if arm.as_pair and not arm.shunt:
-                yield (side, "as_pair"), "there is no shunt to pair the converter with"
+    def _standard_problems(self, station: Station) -> Iterator[Problem]:
+        for side, arm in self._keyed_arms():
+            whole, converter = station.standards[arm.standard], self.converter(station, arm)
+            if isinstance(whole, MeterStandard):
+                volts = self.stress(station, self.level.value)[arm.standard] * converter.rated.value
+                if volts < 0.9 * whole.top_below(arm.range):
+                    yield (*side, "range"), f"{self.level} is below the {arm.range} range of {arm.standard}"
+            if isinstance(self.tee, TeeArms) and (converter.capacitance is None or arm.partner):
+                lacking = (
+                    "has no `capacitance` in the station"
+                    if not arm.partner
+                    else f"has {arm.partner} before it"
+                )
+                yield ("tee",), f"the rise along an arm cannot be computed, since {arm.standard} {lacking}"
         for at, name in enumerate(self.arrival_checks):
-            if name not in (self.reference.standard, self.test.standard):
+            if all(name != arm.standard for arm in self.arms):
                 yield ("arrival_checks", at), f'"{name}" is neither the reference nor the test converter'
+            elif getattr(station.standards[name], "ranges", None):
+                yield (
+                    ("arrival_checks", at),
+                    f'"{name}" has ranges, and so no heater that an ohmmeter can reach',
+                )
 
     def _source_problems(self, station: Station) -> Iterator[Problem]:
         if self.rf_source and self.reference_frequency is None:
@@ -297,6 +313,16 @@ class AcDcMeasure(Measure):
                 ("amplifier",),
                 f"a transconductance amplifier makes a current, but the level is {self.level}",
             )
+        if self.rf_amplifier and self.rf_source in (None, self.ac_source, self.dc_source):
+            yield (
+                ("rf_amplifier",),
+                "this lies behind an `rf_source` of its own; or else write `ac_amplifier`",
+            )
+        for key, stage in (("ac_amplifier", self.ac_amplifier), ("rf_amplifier", self.rf_amplifier)):
+            if stage and self.level.unit != "V":
+                yield (key,), f"a voltage amplifier makes a voltage, but the level is {self.level}"
+        if self.ac_amplifier and self.ac_amplifier == self.rf_amplifier:
+            yield ("rf_amplifier",), "one amplifier cannot lie behind two sources"
         points = self.points(station)
         routes = {each.source: each.route for point in points for each in (point.ac, point.base)}
         if self.switch is None:

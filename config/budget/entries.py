@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from ..errors import InputError, suggest
-from ..quantities import convert, format_quantity
+from ..quantities import Level, convert, format_quantity
 from ..tables.cells import tidy, tidy_unit
 from ..tables.coverage import implied_dof
+from ..tables.labels import range_name
 from ..tables.reader import coverage_problem
 from .model import DIVISORS, Distribution, Estimate, Term
 
@@ -44,6 +45,8 @@ class Entry:
     dof: float | None = None
     reliability: float | None = None
     figures: dict[str, Written] = field(default_factory=dict[str, Written])
+    level: Level | None = None
+    range: str | None = None
 
     def error(self, key: str | None, cause: str) -> InputError:
         return InputError(self.problem(key, cause))
@@ -159,15 +162,29 @@ def _estimate(entry: Entry, own: str, unit: str) -> Estimate:
     value, u = figure("value"), figure(key) / divisor
     if not all(each == 0 or 1e-60 < abs(each) < 1e60 for each in (value, u, sensitivity)):
         raise entry.error(None, "a figure here is out of all proportion; keep them between 1e-60 and 1e60")
-    return Estimate(frequency=entry.frequency, value=value, u=u, sensitivity=sensitivity)
+    return Estimate(
+        frequency=entry.frequency,
+        level=entry.level,
+        range=entry.range,
+        value=value,
+        u=u,
+        sensitivity=sensitivity,
+    )
 
 
 def _term(rows: list[Entry], unit: str) -> Term:
     first = rows[0]
     if _TOTAL.fullmatch(first.name.casefold()):
         raise first.error("name", f'"{first.name}" looks like a total, which would count twice; remove it')
-    seen: set[float | None] = set()
+    stated: dict[str | None, dict[Level | None, set[float | None]]] = {}
     for row in rows:
+        row.range = range_name(row.range) if row.range else None
+        levels = stated.setdefault(row.range, {})
+        seen = levels.setdefault(row.level, set())
+        if row.level and row.level.value <= 0:
+            raise row.error("level", "a level must be above zero")
+        if len({each and each.unit for each in levels}) > 1:
+            raise row.error("level", f'give "{row.name}" a level in one unit in all its rows, or in none')
         if row.frequency is not None and row.frequency <= 0:
             raise row.error("frequency", "a frequency must be above zero")
         if seen and (row.frequency is None or seen & {row.frequency, None}):
@@ -190,7 +207,7 @@ def _term(rows: list[Entry], unit: str) -> Term:
 
 
 def build_terms(entries: Sequence[Entry], unit: str) -> list[Term]:
-    """Rows of one name and group are one term at several frequencies. Every bad term is reported."""
+    """Rows of one name and group are one term at several points. Every bad term is reported."""
     groups: dict[str, str] = {}
     rows: dict[tuple[str, str], list[Entry]] = {}
     for entry in entries:

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, PlainValidator
 
 from ..errors import InputError, suggest
-from ..quantities import Hertz, Ratio, convert, split_quantity
+from ..quantities import Hertz, Level, Ratio, VoltsOrAmperes, convert, split_quantity
 from ..tables.cells import tidy, tidy_unit
 from ..tables.reader import TableOptions
 from ..tomlfile import Key, Model, TomlFile, understood
@@ -44,6 +44,8 @@ class _Term(Model):
     name: str = Field(min_length=1)
     group: str = ""
     frequencies: list[Hertz] = Field(default_factory=list[float])
+    levels: list[VoltsOrAmperes] = Field(default_factory=list[Level])
+    ranges: list[str] = Field(default_factory=list[str])
     value: _Figures = None
     u: _Figures = None
     U: _Figures = None
@@ -187,9 +189,14 @@ def _entries(toml: TomlFile, at: int, term: _Term) -> list[Entry]:
         given["u"] = Written(statistics.stdev(numbers) / math.sqrt(len(numbers)), unit)
         kind, dof = kind or "A", len(numbers) - 1.0
     given["sensitivity"] = term.sensitivity
+    # A list of figures goes along the first of these that is given, and holds for all of the others.
+    axes = {"frequencies": len(term.frequencies), "levels": len(term.levels), "ranges": len(term.ranges)}
+    along = next((name for name in axes if axes[name]), "frequencies")
+    if math.prod(filter(None, axes.values())) > MOST_TERMS:
+        raise InputError(problem(along, f"this term has more than the limit of {MOST_TERMS} points"))
     for key, figure in given.items():
-        if isinstance(figure, list) and (len(figure) != len(term.frequencies) or not figure):
-            cause = f"a list needs one entry for each of the term's {len(term.frequencies)} frequencies"
+        if isinstance(figure, list) and (len(figure) != axes[along] or not figure):
+            cause = f"a list needs one entry for each of the term's {axes[along]} {along}"
             raise InputError(problem(key, cause))
     return [
         Entry(
@@ -203,8 +210,15 @@ def _entries(toml: TomlFile, at: int, term: _Term) -> list[Entry]:
             dof,
             term.reliability,
             {key: each[n] if isinstance(each, list) else each for key, each in given.items() if each},
+            level,
+            label,
         )
-        for n, frequency in enumerate(term.frequencies or [None])
+        for (f, frequency), (v, level), (r, label) in product(
+            enumerate(term.frequencies or [None]),
+            enumerate(term.levels or [None]),
+            enumerate(term.ranges or [None]),
+        )
+        for n in [{"frequencies": f, "levels": v, "ranges": r}[along]]
     ]
 
 

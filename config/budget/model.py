@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from ..quantities import VoltsOrAmperes
 from ..tomlfile import Model
 
 Distribution = Literal["normal", "rectangular", "triangular", "u-shaped"]
@@ -17,9 +18,11 @@ DIVISORS: dict[str, float] = {
 
 
 class Estimate(Model):
-    """A term at one frequency, or at all. Sensitivity times value, or times u, is in the budget's unit."""
+    """A term at one point, or at all. Sensitivity times value, or times u, is in the budget's unit."""
 
     frequency: float | None = None  # Hz
+    level: VoltsOrAmperes | None = None
+    range: str | None = None  # of the standard that is measured
     value: float = 0.0
     u: float = Field(ge=0)
     sensitivity: float = 1.0

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import warn
-from ..quantities import parse_quantity
+from ..quantities import Level, parse_quantity
 from ..tables.cells import Header, column_key, parse_header, tidy_unit
 from ..tables.names import USUAL
 from ..tables.reader import Table, TableOptions, read_table
@@ -24,6 +24,8 @@ _SYNONYMS = {
     "sensitivity": ("sensitivity", "sensitivity_coefficient", "c", "ci", "c_i"),
     "dof": ("dof", "df", "ν", "nu", *USUAL["dof"]),
     "k": ("k", *USUAL["k"]),
+    "level": ("level", "voltage", "current"),
+    "range": ("range",),
     **{key: (key,) for key in ("group", "frequency", "unit", "distribution", "type", "reliability")},
 }
 _AT_FREQUENCY = re.compile(r"(.+?)[ _]*(?:at|@)?[ _]+([0-9.]+ ?[a-z]?hz)", re.IGNORECASE)
@@ -53,7 +55,7 @@ def _doubt(header: Header) -> str | None:
         return "give half_width with a distribution, or U with k, and no divisor."
     if key == "uncertainty":
         return 'head it "u" if it is standard, or "U" with a column "k" if expanded.'
-    if re.search(r"sensitiv|coefficient|^(level|voltage|current|range|freq\.?)$", key):
+    if re.search(r"sensitiv|coefficient|^freq\.?$", key):
         return "this is not used, and could change what a term contributes."
     return None
 
@@ -104,6 +106,10 @@ def read_entries(path: Path, options: TableOptions | None) -> list[Entry]:
     names, frequencies = table.text(columns["name", None]), numbers("frequency", "Hz")
     groups, distributions, types = texts("group"), texts("distribution"), texts("type")
     k, dof, reliability = numbers("k"), numbers("dof"), numbers("reliability")
+    volts = "A" if ("level", None) in columns and table.unit(columns["level", None]).endswith("A") else "V"
+    levels = [None if each is None else Level(each, volts) for each in numbers("level", volts)]
+    of_ranges = table.unit_in_header("range") if table.has("range") else ""
+    ranges = [f"{each} {of_ranges}".strip() if each[-1:].isdigit() else each for each in texts("range")]
     for row, name in enumerate(names):
         given = {place: column[row] for place, column in cells.items() if not math.isnan(column[row].number)}
         for frequency in wide if any(at for _, at in given) else [None]:
@@ -120,6 +126,8 @@ def read_entries(path: Path, options: TableOptions | None) -> list[Entry]:
                 dof[row],
                 reliability[row],
                 {key: given[key, at] for key, at in used.items()},
+                levels[row],
+                ranges[row],
             )
             entries.append(entry)
     return entries

@@ -8,28 +8,13 @@ from typing import NamedTuple, Self
 
 from pydantic import Field
 
-from ..quantities import Level, format_quantity, parse_quantity
+from ..quantities import Level, format_quantity
 from ..tables.cells import ratio_of, tidy
+from ..tables.labels import range_name, same_name
 from ..tables.shared import Share
 from ..tomlfile import Model
 
 _SAME = 1e-9  # relative: two frequencies or levels that differ only by arithmetic
-
-
-def same_name(one: str, other: str) -> bool:
-    """Whether two names or serials differ only in case, spacing and hyphens."""
-    first, second = (re.sub(r"[\s_-]", "", tidy(each)).casefold() for each in (one, other))
-    return bool(first) and first == second
-
-
-def range_name(written: str) -> str:
-    """One spelling for a range: "0.22 V" and "220mV" are both "220 mV". A word, such as "high", stays."""
-    text = re.sub(r"(?i) range$", "", tidy(written))
-    unit = text[-1:]
-    try:
-        return format_quantity(parse_quantity(text, unit), unit) if unit in ("V", "A") else text
-    except ValueError:
-        return text
 
 
 class CertificatePoint(Model):

@@ -12,13 +12,14 @@ from ..quantities import convert, format_quantity
 from ..tables.cells import Header, column_key, is_absent, ratio_of
 from ..tables.coverage import table_dof
 from ..tables.files import LARGEST_TABLE
+from ..tables.labels import range_name, same_name
 from ..tables.names import Names
 from ..tables.reader import Table, TableOptions, read_table
 from ..tables.shared import read_shared
 from ..tables.unused import unused_columns
 from ..tomlfile import read_bytes, understood
 from .dcc import dcc_table, is_xml
-from .model import Certificate, CertificatePoint, range_name, same_name
+from .model import Certificate, CertificatePoint
 
 _APPLIED = ("test", "applied", "input", "nominal", "rms")
 NAMES: Names = {

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.acdc.points import whole_outputs
-from ...config.acdc.measure import FREQUENCY_TOLERANCE, AcDcMeasure, Arm
+from ...config.acdc.arms import Arm
+from ...config.acdc.measure import FREQUENCY_TOLERANCE, AcDcMeasure
 from ...config.acdc.points import Point, Supply
 from ...config.circuit import Output
 from ...config.quantities import format_quantity
@@ -26,7 +27,7 @@ class Step(NamedTuple):
     state: str
     time: float  # the middle of its readings
     setting: float  # a magnitude, as read back
-    outputs: tuple[float, float]  # the reference's and the test's, in volts
+    outputs: tuple[float, ...]  # the reference's, then each unknown's, in volts
 
 
 class TransferBench:
@@ -165,13 +166,13 @@ class TransferBench:
         )
         return self.steps[-1]
 
-    def read(self, readings: int = 1) -> tuple[float, float]:
-        """The mean outputs, both over the same intervals."""
+    def read(self, readings: int = 1) -> tuple[float, ...]:
+        """The mean outputs, all over the same intervals."""
         read = np.array([self.session.read(*self.meters) for _ in range(readings)])
         whole = np.abs(whole_outputs(read.mean(axis=0), [arm.divider for arm in self.settings.arms]))
-        reference, test = np.maximum(whole, 1e-15).tolist()  # a dead output still has a logarithm
-        self._watch(read.T.tolist(), (reference, test))
-        return reference, test
+        outputs = tuple(np.maximum(whole, 1e-15).tolist())  # a dead output still has a logarithm
+        self._watch(read.T.tolist(), outputs)
+        return outputs
 
     def _watch(self, readings: Sequence[Sequence[float]], outputs: tuple[float, ...]) -> None:
         before, self._latest = self._latest, outputs
@@ -221,9 +222,7 @@ class TransferBench:
                 self.session.warn(f"{self.point}: the counter reads {format_quantity(counted, 'Hz', 6)}")
 
     def converter(self, arm: Arm) -> ThermalConverter:
-        standard = self.session.setup.station.standards[arm.standard]
-        assert isinstance(standard, ThermalConverter)
-        return standard
+        return self.settings.converter(self.session.setup.station, arm)
 
     def _output(self, state: str, scale: float) -> Output:
         level = self.ac_level if state == "ac" else math.copysign(self.base_level, -(state == "dc-"))

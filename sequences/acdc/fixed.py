@@ -21,7 +21,7 @@ REJECTIONS_IN_A_ROW = 5
 class FixedProtocol(TransferProtocol):
     def __init__(self, settings: AcDcMeasure, session: Session) -> None:
         super().__init__(settings, session)
-        self.exponents: list[Exponent] = []  # the reference's and the test's
+        self.exponents: list[Exponent] = []  # the reference's, then each unknown's
 
     def missing(self, point: Point) -> int:
         """The determinations that a point still needs."""
@@ -108,8 +108,13 @@ class FixedProtocol(TransferProtocol):
         tolerance, unit = self.settings.match_within, self.settings.unit
         if abs(seen.mismatch) > tolerance:
             return f"ac was mismatched by {seen.mismatch * 1e6:.1f} {unit}, beyond {tolerance * 1e6:g} {unit}"
-        if abs(jump := seen.difference - expected.difference) > 3 * tolerance:
-            return f"the reference's output jumped by {jump * 1e6:.1f} {unit} against the test's"
+        whose = [
+            "the reference's output",
+            *(f"the output of {arm.standard}" for arm in self.settings.arms[2:]),
+        ]
+        for output, now, before in zip(whose, seen.differences, expected.differences, strict=True):
+            if abs(now - before) > 3 * tolerance:
+                return f"{output} jumped by {(now - before) * 1e6:.1f} {unit} against the test's"
         return None
 
     def keep(self, point: Point, steps: Sequence[Step], rejected: str | None) -> None:

@@ -26,14 +26,20 @@ class Comparison(NamedTuple):
     mismatch: float  # of the test converter's output
     difference: float  # the reference's mismatch less the test's
     gain: float  # what the mismatch would be at equal settings
+    further: tuple[float, ...] = ()  # like `difference`, for each further unknown in the reference's place
+
+    @property
+    def differences(self) -> tuple[float, ...]:
+        return self.difference, *self.further
 
 
 def compare(steps: Sequence[Step], exponents: Sequence[Exponent]) -> Comparison:
     times = np.array([[step.time - steps[0].time for step in steps]])
     shares = weights(times, tuple(step.state for step in steps)).transfer[0]
     inputs = np.log([step.outputs for step in steps]) / [each.value for each in exponents]
-    reference, test = (shares @ inputs).tolist()
-    return Comparison(test, reference - test, test - float(shares @ np.log([step.setting for step in steps])))
+    reference, test, *further = (shares @ inputs).tolist()
+    gain = test - float(shares @ np.log([step.setting for step in steps]))
+    return Comparison(test, reference - test, gain, tuple(each - test for each in further))
 
 
 def range_changes(
@@ -42,9 +48,9 @@ def range_changes(
     """A source whose output resistance changes just at the level makes a small step into a large one."""
     if settings.level.unit != "V":
         return
-    load = Circuit((), settings.loads()).resistance("V", station.standards)
+    load = Circuit((), settings.loads(station)).resistance("V", station.standards)
     point = settings.points(station)[0]
-    for supply in (point.base, point.ac):
+    for supply in (point.base,) if settings.ac_amplifier else (point.base, point.ac):
         if isinstance(source := instruments.get(supply.source), Source):
             low, high = (
                 source.series_resistance(Output(settings.level.value * part, "V", supply.frequency))
@@ -71,7 +77,7 @@ def trim(bench: TransferBench, seen: Comparison, ac_setting: float) -> bool:
         )
     # At the rating, lower one rather than raise the other.
     wanted = max(min(level * ratio, point.ac.most), point.ac.least)
-    shortfall = -max(seen.mismatch, seen.mismatch + seen.difference)  # of the warmer converter
+    shortfall = -seen.mismatch - max(0.0, *seen.differences)  # of the warmest converter
     if point.ac.coarse and shortfall > _FAR_BELOW and wanted > ac_setting * (1 + _FAR_BELOW):
         bench.ac_level = min(ac_setting * math.exp(_APPROACH * shortfall), wanted)
         return False

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from ...config.acdc.measure import AcDcMeasure, Arm
-from ...config.standards import ThermalConverter
+from ...config.acdc.arms import Arm
+from ...config.acdc.measure import AcDcMeasure
+from ...config.standards import MeterStandard
 from ...config.station import Station
 from ...drivers.roles import Voltmeter
 
@@ -18,11 +19,14 @@ def largest_reading(settings: AcDcMeasure, station: Station, arm: Arm) -> float:
     """What an arm's voltmeter must hold, with room for a nominal output that is a little off."""
 
     def output(of: Arm) -> float:
-        converter = station.standards[of.standard]
-        assert isinstance(converter, ThermalConverter)
+        converter = settings.converter(station, of)
         stress = settings.stress(station, settings.level.value)[of.standard]
         return converter.output * min(stress, 1.0) ** (converter.exponent or 1.6)
 
+    if isinstance(meter := station.standards[arm.standard], MeterStandard):
+        # It takes the lowest range that holds this, which must be the arm's.
+        top = settings.converter(station, arm).rated.value
+        return min(max(1.02 * output(arm), 1.001 * meter.top_below(arm.range)), top)
     if arm.divider is None:
         return 1.15 * output(arm)
     other = settings.test if arm is settings.reference else settings.reference

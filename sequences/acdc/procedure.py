@@ -169,7 +169,7 @@ class AcDcTransfer(Procedure):
 
 
 def _name(settings: AcDcMeasure, point: Point) -> str:
-    return f"{settings.test.name} at {format_quantity(point.frequency, 'Hz', 12)}"
+    return f"{settings.subject} at {format_quantity(point.frequency, 'Hz', 12)}"
 
 
 PROCEDURE = AcDcTransfer

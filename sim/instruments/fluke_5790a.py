@@ -72,6 +72,7 @@ class Fluke5790A(ScpiInstrument):
     def _set_range(self, volts: str) -> None:
         if volts.upper() != "AUTO":
             self.range = self._holding(number(volts, 0, 7 if self.input == "WBND" else 1000))
+            self.bench.change(lambda: self.bench.locked.update({self.name: self.range[0]}))
         self.auto = volts.upper() == "AUTO"
 
     @handles("RANGE?")

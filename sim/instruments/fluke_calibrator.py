@@ -265,7 +265,8 @@ class FlukeCalibrator(Instrument):
     def _check_load(self) -> None:
         """It trips when the standards that it is connected to take more than the range can give."""
         bench, circuit = self.bench, self.bench.circuit
-        if not self.on or circuit.amplifier or circuit.gain != 1:
+        staged = any(feed.source == self.name and feed.amplifier for feed in circuit.feeds)
+        if not self.on or circuit.amplifier or circuit.gain != 1 or staged:
             return
         made = bench.routes.get(circuit.switch or "", frozenset())
         if any(f.source == self.name and (f.route is None or f.route in made) for f in circuit.feeds):

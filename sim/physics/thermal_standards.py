@@ -9,13 +9,15 @@ from typing import TypeVar
 import numpy as np
 
 from ...config.certificate import Certificate
-from ...config.standards import Shunt, ThermalConverter
+from ...config.errors import InputError
+from ...config.standards import MeterStandard, RangeResistor, Shunt, ThermalConverter
 from ..bench import Bench
 from .thermal_memory import Fading, Memory, followed
 from .thermal_noise import Flicker, normals
 from .thermal_traits import Build, ConverterTraits, Curve, ShuntTraits, build_of
 
 T = TypeVar("T")
+Resistive = Shunt | RangeResistor | ThermalConverter
 _DRIFT_LASTS = 86400.0  # seconds; it levels off, or a month's run would drift by tenths
 
 
@@ -53,16 +55,21 @@ def certified_value(certificate: Certificate, frequency: float, level: float) ->
 
 
 class Resistor:
-    """A shunt, and what a converter's heater has in common with one."""
+    """A shunt or a range resistor, and what a converter's heater has in common with them."""
 
-    def __init__(self, name: str, standard: Shunt | ThermalConverter, traits: ShuntTraits, bench: Bench):
+    def __init__(self, name: str, standard: Resistive, traits: ShuntTraits, bench: Bench):
         self.name, self.traits = name, traits
-        self.resistance = _either(traits.resistance, standard.resistance)
-        rated = _either(traits.rated, standard.rated)
-        self.rated_volts = rated.value * (1.0 if rated.unit == "V" else self.resistance)
         self.open = False
-        self._certificate = None if traits.difference else bench.setup.certificates.get(name)
-        self._curve = difference_curve(name, traits.difference, 3.0 if isinstance(standard, Shunt) else 1.0)
+        self._take(standard, name, traits.difference, bench.setup.certificates.get(name))
+
+    def _take(
+        self, standard: Resistive, title: str, given: Curve | None, certificate: Certificate | None
+    ) -> None:
+        self.resistance = _either(self.traits.resistance, standard.resistance)
+        rated = _either(self.traits.rated, standard.rated)
+        self.bears = self.rated_volts = rated.value * (1.0 if rated.unit == "V" else self.resistance)
+        self._certificate = None if given else certificate
+        self._curve = difference_curve(title, given, 1.0 if isinstance(standard, ThermalConverter) else 3.0)
 
     def difference(self, volts: float, frequency: float) -> float:
         """δ = (ac - dc)/dc at equal output, with `volts` across it."""
@@ -87,7 +94,15 @@ class Converter(Resistor):
         self._shares, self._rates = _modes(traits, build, self._scale)
         # The source's noise is exact in these. A mount is so slow and small that its plain sum will do.
         self.rates = tuple(self._rates[: len(self._rates) - len(traits.mounts)])
-        self._output, self._loss = _either(traits.output, standard.output), traits.nonlinear_loss
+        self.standard, self._own, self._whole = standard, traits, bench.setup.certificates.get(name)
+        try:
+            self._given = {standard.label(label): each for label, each in traits.range_differences.items()}
+        except ValueError as error:
+            raise InputError(
+                bench.file.problem(("standards", name, "range_differences"), str(error))
+            ) from None
+        self.turn(None)
+        self._loss = traits.nonlinear_loss
         self._began = self.time = now = bench.clock.now()
         self.open = traits.open_heater
         self.opens_at = self._began + _either(traits.heater_opens_at, math.inf)
@@ -112,6 +127,22 @@ class Converter(Resistor):
         self._heating = Memory(traits.ac_heating_time_constant, now) if traits.ac_heating else None
         self._heating_curve = difference_curve(name, traits.ac_heating or ((0.0, 0.0),))
         self._weighted: list[tuple[float, Memory]] = []  # what each memory's shortfall adds to the input
+
+    def turn(self, label: str | None) -> None:
+        """One sensor serves all the ranges. Each has its own input, and so its own difference."""
+        standard, traits, certificate = self.standard.on_range(label), self._own, self._whole
+        self.label = label
+        if certificate and label:
+            try:
+                certificate = certificate.on_range(label)
+            except ValueError:
+                certificate = None
+        title = f"{self.name} {label}" if label else self.name
+        self._take(standard, title, self._given.get(label or "") or traits.difference, certificate)
+        self._output = _either(traits.output, standard.output)
+        self.capacitance = _either(traits.capacitance, standard.capacitance or 0.0)
+        if isinstance(standard, MeterStandard):  # it guards its lower ranges
+            self.bears = self.standard.rated.value
 
     def heat(self, volts: float, frequency: float, source: Sequence[tuple[float, Memory]] = ()) -> None:
         """From now on. `volts` is signed for dc, and `source` is what has yet to settle in it."""

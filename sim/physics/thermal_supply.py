@@ -34,6 +34,8 @@ class Supply:
         self._joined = False
         self._loaded: dict[tuple[str, bool], Memory] = {}  # by source, and whether it makes ac
         self._bounces = bench.random("bounce")
+        feeds = [feed for circuit in bench.circuits for feed in circuit.feeds if wiring.amplifier_left_in]
+        self._left_in = {feed.source: feed.amplifier for feed in feeds if feed.amplifier}
 
     def changed(self, now: float) -> float:
         """Take in the bench's new state. Gives the volts that a charged current source discharges, or 0."""
@@ -81,7 +83,7 @@ class Supply:
                 if time < (ends := began + part * (settled - began)):
                     shortfall, until = error, min(until, ends)
                     break
-            signal = self._delivered(feed.source, drive, 1 - shortfall)
+            signal = self._delivered(feed, drive, 1 - shortfall)
         return signal, until
 
     def load_step(self, signal: Signal, now: float) -> list[tuple[float, Memory]]:
@@ -102,7 +104,8 @@ class Supply:
         traits = self.bench.traits.get(source)
         return traits if isinstance(traits, SourceTraits) else SourceTraits()
 
-    def _delivered(self, source: str, drive: Drive, part: float) -> Signal:
+    def _delivered(self, feed: Feed, drive: Drive, part: float) -> Signal:
+        source = feed.source
         circuit, traits = self.bench.circuit, self.traits(source)
         amplitude = drive.amplitude * part * self._gain(source, drive, traits)
         noise = traits.noise
@@ -119,7 +122,10 @@ class Supply:
                     self._gains[key] = 1 / (1 + curve(drive.frequency))
                 amplitude *= self._gains[key]
             return Signal(amplitude, "A", drive.frequency, 0.0, noise, source)
-        # A voltage amplifier or a transformer is ideal, and hides the source's resistance.
+        if stage := feed.amplifier or self._left_in.get(source):
+            drive = self.bench.stages[stage](drive._replace(amplitude=amplitude))
+            amplitude = drive.amplitude
+        # A circuit's own gain is ideal, and hides the source's resistance.
         resistance = drive.resistance if circuit.gain == 1 else 0.0
         return Signal(amplitude * circuit.gain, drive.unit, drive.frequency, resistance, noise, source)
 

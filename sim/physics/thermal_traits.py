@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field, PlainValidator
 
 from ...config.quantities import Hertz, Ohms, Ratio, Volts, VoltsOrAmperes, parse_quantity, reads
-from ...config.standards import ThermalConverter
+from ...config.standards import InputCapacitance, Metres, ThermalConverter
 from ...config.tomlfile import Model
 from ..traits import Duration, Lag, Small, Spread
 
@@ -54,6 +54,8 @@ class ConverterTraits(ShuntTraits):
     """What is left as None comes from the station, or else from the converter's Build."""
 
     output: Annotated[Volts, Field(gt=0)] | None = None  # at the rated input
+    range_differences: dict[str, Differences] = Field(default_factory=dict[str, Curve | None])
+    capacitance: InputCapacitance | None = None
     exponent: Annotated[float, Field(ge=0.5, le=3)] | None = None
     time_constant: Lag | None = None
     tail: Annotated[Ratio, Field(ge=0, le=0.5)] | None = None  # its part of a step
@@ -87,6 +89,11 @@ class WiringTraits(Model):
     tee: Ratio = 0.0  # what it adds to the test standard's difference at `tee_frequency`
     tee_frequency: Annotated[Hertz, Field(gt=0)] = 1e8
     amplifier_difference: Differences = None
+    arms: dict[str, Annotated[Metres, Field(ge=0)]] = Field(default_factory=dict[str, float])  # of the tee
+    # The operator's slips, by converter: whatever is asked for, it stays so. "" is no resistor at all.
+    wrong_range: dict[str, str] = Field(default_factory=dict[str, str])
+    wrong_resistor: dict[str, str] = Field(default_factory=dict[str, str])
+    amplifier_left_in: bool = False
 
 
 class Build(NamedTuple):
