@@ -29,6 +29,7 @@ ORDER = {
         "clock terminal",
     ],
     "analysis": [
+        "certificate",
         "ladder",
         "acdc_imported imported bridge",
         "acdc capacitance comparison reports",

@@ -13,7 +13,7 @@ from ..terminal import say
 # Each names a module of this folder, which offers a function `command` or a Typer group `app`.
 _COMMANDS = [
     "demo", "init", "check", "run", "resume", "control", "safe", "watch", "analyze", "verify", "budget",
-    "drift", "compare", "ladder", "import", "export", "drivers", "sim", "schema",
+    "drift", "compare", "ladder", "import", "export", "certificate", "drivers", "sim", "schema",
 ]  # fmt: skip
 
 

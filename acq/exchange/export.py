@@ -6,15 +6,17 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from ...analysis.certificate import selection
+from ...analysis.certificate.calibration import calibration_of
+from ...analysis.certificate.dcc import dcc_xml
 from ...analysis.documents.whole_file import Writer, write_whole
 from ...analysis.evaluate import evaluate
 from ...analysis.records import Record
-from ...analysis.reports.dcc import calibration_certificate
 from ...analysis.reports.words import UNFINISHED
-from ...config.dcc import CertificateDetails
+from ...config.certificate.order import load_order
 from ...config.errors import InputError, suggest
 from ...config.recipe import Recipe, load_recipe
-from ...config.tomlfile import files_read, load_toml
+from ...config.tomlfile import files_read
 from ..reanalysis.histories import expand
 from ..reanalysis.results import load_record, plugin_methods
 from . import export_tables as tables
@@ -85,7 +87,7 @@ def _results(request: Request, warnings: list[str]) -> Writer:
         raise InputError(
             f"{request.recipe}: exclusions number the determinations of one archive; give only that"
         )
-    details = load_toml(request.details, CertificateDetails) if request.details else None
+    order = load_order(request.details) if request.details else None
     methods = plugin_methods(request.station)
     runs: dict[str, Run] = {}
     standards: set[str] = set()
@@ -104,20 +106,20 @@ def _results(request: Request, warnings: list[str]) -> Writer:
         chosen = [result for result in evaluation.results if request.standard in (None, result.standard)]
         if not evaluation.results and len(request.files) > 1:
             warnings.append(f"{path}: this run has no results")
-        evaluation = replace(evaluation, results=chosen)
         if chosen and request.form == ".xml":
-            try:
-                content = calibration_certificate(record, evaluation, recipe, details)
-            except ValueError as error:
-                raise InputError(f"{path}: {error}") from None
-            if details is None:
+            whole = [selection.Run(str(path), record, evaluation)]
+            calibration = calibration_of(whole, recipe, order, request.standard, as_measured=True)
+            content = dcc_xml(calibration)
+            warnings += (
+                f"{each.name}: {each.text}" for each in calibration.on("mark") if each.name == "UNPROVED"
+            )
+            if order is None:
                 warnings.append(
                     "the certificate is marked DRAFT, with no laboratory or customer; give --details"
                 )
             return lambda file: file.write(content)
-        runs[record.run] = Run.of(
-            path, record, replace(evaluation, findings=())
-        )  # findings hold the readings
+        # Findings hold the readings.
+        runs[record.run] = Run.of(path, record, replace(evaluation, results=chosen, findings=()))
     if request.standard is not None and standards and request.standard not in standards:
         raise InputError(
             f'--standard: no result is of "{request.standard}"; {suggest(request.standard, standards)}'

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...config.bridge.circuit import Balance
+from ...config.bridge.circuit import Balance, Position
 from ...config.bridge.imported import NOT_GIVEN
 from ...config.bridge.layout import SPAN, Error, Layout, Wanted
 from ...config.bridge.measure import BridgeMeasure
@@ -55,6 +55,7 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         for occasion, by_round in sorted(notes.items()):
             rounds: list[Numbered] = []
             made: list[tuple[int, Round]] = []
+            proved = True
             for key, noted in by_round.items():
                 nulls = [
                     read_null(record, measure, order[int(each["place"])], each, recipe.start)
@@ -70,17 +71,27 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
                     continue
                 rounds.append(Numbered(end["number"], round, recipe.excluded.get(end["number"])))
                 if not rounds[-1].rejected:
+                    proved &= not end.get("imported") and all(_proved(record, order, n) for n in noted)
                     doubts = [closure_warning(*pair, measure.close_within, where) for pair in round.pairs]
                     inputs.warnings += filter(
                         None, [*doubts, *(unmoved_warning(*two) for two in pairwise(nulls))]
                     )
             chain, results = solve(index, measure, rounds, inputs, occasion)
-            for result in results if occasion == 0 else ():
+            for result in results:
                 assert isinstance(result.extras, dict)
-                result.extras.update(frame_figures(record, index, result.standard))
+                result.extras["proof"] = "passed" if proved else "none"
+                result.extras.update(frame_figures(record, index, result.standard) if occasion == 0 else {})
             occasions.append(Occasion(index, measure, occasion, made, chain, results))
     results = [result for each in occasions for result in each.results]
     return Findings(results, inputs.warnings, partial(describe_bridge, record.setup, occasions))
+
+
+def _proved(record: Record, order: Sequence[Position], noted: Mapping[str, Any]) -> bool:
+    """A null that fails its proof is never noted. An operator sees the detector answer, but not a scanner."""
+    if "typed" not in noted:
+        return "proof" in noted
+    later = record.steps.phase[record.steps.number > noted["typed"]]
+    return not order[int(noted["place"])].balance.bridge.switch or "proof" in later[:2]
 
 
 def solve(

@@ -184,10 +184,12 @@ def _result(
     ]
     inputs.warnings += _outliers(point, determinations)
     legs = [leg for each in kept for leg in (*each.unknown, *each.reference)]
+    counted = (event for event, reason in zip(events, reasons, strict=True) if not reason)
     extras: dict[str, float | str | None] = {
         "loss" if absolute else "loss_difference": loss.value,
         "u_loss": math.hypot(loss.u, u_tangent) if dof else None,
         "occasion": occasion + 1,
+        "proof": "passed" if all(_proved(record, measure, event) for event in counted) else "none",
         **(frame_figures(record, index, name) if occasion == 0 else {}),
     }
     return Result(
@@ -207,6 +209,11 @@ def _result(
         determinations,
         {"loss": None} | extras,
     )
+
+
+def _proved(record: Record, measure: CapacitanceMeasure, event: Event) -> bool:
+    """A proof leaves its readings in the last step. One that fails rejects the determination."""
+    return bool(len(series(record, event.data["steps"][-1], measure.meter, "rough capacitance").values))
 
 
 def _alike(kept: Sequence[_Reduced]) -> bool:

@@ -55,7 +55,30 @@ class Plot:
     name: str = ""  # a few words, for a file of its own
 
 
-Block = Heading | Paragraph | Notice | Table | Facts | Plot
+@dataclass(frozen=True)
+class Signatures:
+    """A line for each person to sign on."""
+
+    names: Sequence[str]
+    void: str = ""  # written across each line
+
+
+@dataclass(frozen=True)
+class PageBreak:
+    pass
+
+
+Block = Heading | Paragraph | Notice | Table | Facts | Plot | Signatures | PageBreak
+
+
+@dataclass(frozen=True)
+class Letterhead:
+    """Makes a document one that a laboratory issues: its number is on every page, and its end is marked."""
+
+    lines: Sequence[str]  # the laboratory's name, and then its address
+    number: str
+    logo: bytes = b""  # PNG
+    void: str = ""  # why it is not valid, for every page
 
 
 @dataclass(frozen=True)
@@ -63,3 +86,4 @@ class Document:
     title: str
     blocks: Sequence[Block]
     simulated: bool = False  # marks every page
+    letterhead: Letterhead | None = None

@@ -1,8 +1,10 @@
 """A document as one self-contained HTML page, or as a PDF. Neither needs a network."""
 
+import base64
 import json
 import math
 import re
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
@@ -10,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from ...config.errors import InputError
-from .document import Document, Plot, Table
+from .document import Document, Letterhead, Plot, Table
 from .plots import plot_svg
 from .whole_file import write_whole
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _SIMULATED = "SIMULATED: these figures come from a simulated bench, not from a measurement"
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _TEXT_WIDTH = 482.0  # points, between the margins of report.typ
 _SIZES = (9.0, 8.0, 7.0)  # points; a table that needs less is cut into panels
 _PADDING = 0.9  # em, for each cell
@@ -66,12 +68,29 @@ def _content(document: Document) -> dict[str, Any]:
             tables += bool(block.caption)
             fields["number"] = tables
         blocks.append({"kind": type(block).__name__.lower(), **fields})
+    head = document.letterhead
+    void = head.void if head else ""
     return {
         "title": _visible(document.title),
-        "simulated": _SIMULATED if document.simulated else "",
+        "mark": void or "SIMULATED" * document.simulated,
+        "banner": f"{void}: this is not a valid certificate" if void else _SIMULATED * document.simulated,
+        "head": _letterhead(head) if head else None,
         "software": f"Nullpoint {version('nullpoint')}",
         "blocks": blocks,
     }
+
+
+def _letterhead(head: Letterhead) -> dict[str, Any]:
+    number, logo = _visible(" ".join(head.number.split())), ""
+    if head.logo:
+        width, height = struct.unpack(">II", head.logo[16:24])
+        logo = (
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}"><image width="{width}" '
+            f'height="{height}" href="data:image/png;base64,{base64.b64encode(head.logo).decode()}"/></svg>'
+        )
+    # In a style sheet, HTML's escapes do not apply.
+    css = "".join(f"\\{ord(character):06x}" if not character.isalnum() else character for character in number)
+    return {"lines": _visible(head.lines), "number": number, "css_number": css, "logo": logo}
 
 
 def _html(document: Document) -> str:
@@ -83,6 +102,8 @@ def _html(document: Document) -> str:
             # HTML knows SVG's namespaces, and without them the page holds no address at all.
             tag, rest = block["svg"].split(">", 1)
             block["svg"] = re.sub(r' xmlns(:\w+)?="[^"]*"', "", tag) + ">" + rest
+    if head := content["head"]:
+        head["logo"] = re.sub(r' xmlns="[^"]*"', "", head["logo"])
     environment = Environment(
         loader=FileSystemLoader(_TEMPLATES),
         autoescape=True,

@@ -1,7 +1,7 @@
 """Numbers for display, as in GUM 7.2.6: an uncertainty to two digits, and its value to the same place."""
 
 import math
-from decimal import ROUND_HALF_EVEN, Context, Decimal
+from decimal import ROUND_HALF_EVEN, ROUND_UP, Context, Decimal
 
 _CONTEXT = Context(prec=1000, rounding=ROUND_HALF_EVEN)  # wide enough for any float at any place
 
@@ -9,6 +9,11 @@ _CONTEXT = Context(prec=1000, rounding=ROUND_HALF_EVEN)  # wide enough for any f
 def decimal_places(u: float, digits: int = 2) -> int:
     """The decimals that show `u` to `digits` digits; negative for tens. 0.0996 becomes 0.10, so 2."""
     return digits - 1 - Context(prec=digits).create_decimal(repr(float(u))).adjusted()
+
+
+def rounded_up(u: float, digits: int = 2) -> float:
+    """Never less than `u`, but for the last bits of a float: 0.1 + 0.2 stays 0.30."""
+    return float(Context(prec=digits, rounding=ROUND_UP).create_decimal(f"{u:.12g}"))
 
 
 def format_value(value: float, u: float, digits: int = 2) -> str:

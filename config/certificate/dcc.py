@@ -16,12 +16,14 @@ from ..tables.layout import Grid
 from ..tables.reader import Table, TableOptions
 from .dsi import Node, Quantity, parse_xml, read_quantity
 
+NOT_VALID = "marked as not valid"
 _MOST_POINTS = 100_000
 _DEVIATION = re.compile(r"(?i)differen|deviation|abweichung|measurementError|écart|error|δ")
 _OTHER_RESULT = re.compile(
     r"(?i)\b(loss|tan\b|phase|reversal|exponent|repeatab|standard dev)|^ratio\b|_loss|lossTan"
     r"|dissipation|verlust|limit"
-    r"|toleran|coefficient|drift|correction|korrektion|uncertainty|nominalValue"
+    r"|toleran|coefficient|drift|correction|korrektion|uncertainty|nominalValue|change since"
+    r"|^mean (capacitance|resistance), relative"
 )
 _SUPERSEDED = re.compile(r"(?i)before ?_?adjust|as[ _]?found|vor (der )?justage")
 _OTHER_CONDITION = re.compile(r"(?i)mains|supply|\bline\b|netz|output|ausgang|emf|bias|limit|toleran")
@@ -181,7 +183,8 @@ def _rows(path: Path, found: _Found, item: tuple[str, str]) -> Iterator[dict[str
         yield {
             "frequency": _cell(frequencies[row], "Hz"),
             "level": _cell(levels and levels[row], level_unit),
-            "range": _cell(ranges and ranges[row], found.conditions["range"][0].unit if ranges else ""),
+            "range": _cell(ranges and ranges[row], found.conditions["range"][0].unit if ranges else "")
+            or _range_in_words(found),
             "value": _cell(value.scaleb(6), unit),
             "U": _cell(expanded and expanded.scaleb(6), unit),
             "k": _cell(k),
@@ -190,6 +193,13 @@ def _rows(path: Path, found: _Found, item: tuple[str, str]) -> Iterator[dict[str
             "standard": item[0],
             "serial": item[1],
         }
+
+
+def _range_in_words(found: _Found) -> str:
+    """A label such as "high", which is no quantity."""
+    stated = (each for node in found.within for each in node.at("influenceConditions", "influenceCondition"))
+    named = [each for each in stated if each.label.strip().casefold() in ("range", "messbereich")]
+    return next((each.text for node in named[::-1] for each in node.at("data", "text", "content")), "")
 
 
 def _cell(number: object, unit: str = "") -> str:
@@ -223,7 +233,7 @@ def dcc_table(path: Path, content: bytes, options: TableOptions) -> Table:
         raise InputError(f"{path}: more than the limit of {_MOST_POINTS} points")
     for statement in root.at("administrativeData", "statements", "statement"):
         if any(each.text in ("false", "0") for each in statement.at("valid")) and statement.names:
-            warn(f'{path}, line {statement.line}: marked as not valid, "{statement.names[0][:60]}"')
+            warn(f'{path}, line {statement.line}: {NOT_VALID}, "{statement.names[0][:60]}"')
     items = _items(root)
     rows = [
         (each.result.node.line, row)

@@ -3,24 +3,27 @@
 #let accent = rgb("#0b3c6b")
 #let red = rgb("#a61c00")
 
-#set document(title: report.title)
+#let head = report.head
+#let running = if head == none { report.title } else { report.title + " " + head.number }
+
+#set document(title: running)
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, hyphenate: false, ligatures: false)
 #set par(leading: 0.55em, spacing: 0.9em)
 #set page(
   paper: "a4",
   margin: (x: 20mm, top: 24mm, bottom: 22mm),
-  header: if report.simulated != "" {
-    block(width: 100%, stroke: 0.8pt + red, inset: 4pt, align(center, text(9pt, red, strong(report.simulated))))
+  header: if report.banner != "" {
+    block(width: 100%, stroke: 0.8pt + red, inset: 4pt, align(center, text(9pt, red, strong(report.banner))))
   },
-  background: if report.simulated != "" {
-    rotate(-50deg, text(88pt, rgb("#a61c0012"), weight: "bold", "SIMULATED"))
+  background: if report.mark != "" {
+    rotate(-50deg, text(88pt, rgb("#a61c0012"), weight: "bold", report.mark.split(",").first()))
   },
   footer: context {
     set text(8pt, luma(90))
     line(length: 100%, stroke: 0.4pt + luma(160))
     v(-0.4em)
     let page = [Page #counter(page).display() of #counter(page).final().first()]
-    grid(columns: (1fr, auto), gutter: 2em, report.title, [#report.software · #page])
+    grid(columns: (1fr, auto), gutter: 2em, running, [#report.software · #page])
   },
 )
 #show heading: set text(accent)
@@ -61,7 +64,23 @@
   )))
 })
 
+#if head != none {
+  block(below: 16mm, grid(
+    columns: (1fr, auto),
+    gutter: 2em,
+    align: horizon,
+    breakable(45, {
+      text(14pt, accent, weight: "bold", head.lines.first())
+      for line in head.lines.slice(1) { linebreak() + line }
+    }),
+    if head.logo != "" {
+      let logo = image.with(bytes(head.logo), format: "svg")
+      context if measure(logo(height: 20mm)).width > 60mm { logo(width: 60mm) } else { logo(height: 20mm) }
+    },
+  ))
+}
 #block(below: 0.7em, text(19pt, accent, weight: "bold", breakable(45, report.title)))
+#if head != none { block(below: 0.8em, text(13pt, accent, breakable(45, "No. " + head.number))) }
 #line(length: 100%, stroke: 1pt + accent)
 
 #for item in report.blocks {
@@ -74,12 +93,24 @@
       *Warning:* #breakable(70, item.text)
     ]
   } else if item.kind == "facts" {
-    block(grid(
+    block(spacing: if head == none { 0.9em } else { 2em }, grid(
       columns: (28%, 1fr),
       column-gutter: 1em,
-      row-gutter: 0.6em,
+      row-gutter: if head == none { 0.6em } else { 1.2em },
       ..item.pairs.map(((name, value)) => (text(luma(70), breakable(26, name)), breakable(65, value))).flatten(),
     ))
+  } else if item.kind == "signatures" {
+    block(breakable: false, above: 2em, grid(
+      columns: (1fr, 1fr),
+      gutter: (14mm, 14mm),
+      row-gutter: 4mm,
+      ..item.names.map(name => {
+        block(width: 100%, height: 18mm, below: 0.5em, inset: (bottom: 4pt), stroke: (bottom: 0.5pt), align(bottom, text(red, strong(item.void))))
+        text(8pt, luma(90), "Signature and date") + linebreak() + breakable(35, name)
+      }),
+    ))
+  } else if item.kind == "pagebreak" {
+    pagebreak(weak: true)
   } else if item.kind == "table" {
     grid-of(item)
   } else {
@@ -89,3 +120,4 @@
     })
   }
 }
+#if head != none { align(center, text(9pt, luma(90), breakable(45, "End of certificate " + head.number))) }

@@ -9,9 +9,12 @@ import pytest
 from lxml import etree
 from support import reported
 
+from nullpoint.analysis.certificate.calibration import calibration_of
+from nullpoint.analysis.certificate.dcc import dcc_xml
+from nullpoint.analysis.certificate.selection import Run
 from nullpoint.analysis.evaluate import evaluate
-from nullpoint.analysis.reports.dcc import calibration_certificate
-from nullpoint.config.dcc import CertificateDetails
+from nullpoint.config.certificate.details import CertificateDetails
+from nullpoint.config.certificate.order import Order
 from nullpoint.config.recipe import Recipe
 
 SPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
@@ -66,9 +69,8 @@ def test_a_program_finds_the_value_its_item_the_nominal_and_the_loss(export, fin
 def test_only_a_measurement_is_traceable(simulated):
     details = tomllib.loads((CASE / "details.toml").read_text("utf-8")) | {"traceability": "Through R_K."}
     evaluation = replace(evaluate(reported.record()), simulated=simulated)
-    tree = etree.fromstring(
-        calibration_certificate(reported.record(), evaluation, Recipe(), CertificateDetails(**details))
-    )
+    runs = [Run("", reported.record(), evaluation)]
+    tree = etree.fromstring(dcc_xml(calibration_of(runs, Recipe(), Order(CertificateDetails(**details)))))
     traceable, text = tree.xpath("//dcc:statement[dcc:traceable]/*[position() > 1]", namespaces=SPACES)
     assert traceable.text == ("false" if simulated else "true")
     assert text[0].text.startswith("Through R_K.\nReference standards: REF (certificate ")

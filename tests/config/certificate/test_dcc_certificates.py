@@ -5,8 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import reported
 
+from nullpoint.analysis.certificate.calibration import calibration_of
+from nullpoint.analysis.certificate.dcc import dcc_xml
+from nullpoint.analysis.certificate.selection import Run
 from nullpoint.analysis.evaluate import evaluate
-from nullpoint.analysis.reports.dcc import calibration_certificate
 from nullpoint.config.certificate import load_certificate
 from nullpoint.config.errors import InputError
 from nullpoint.config.recipe import Recipe
@@ -80,7 +82,8 @@ def load(tmp_path_factory):
 def test_our_own_export_comes_back(load, caplog):
     record = reported.record()
     evaluation = evaluate(record)
-    certificate = load(calibration_certificate(record, evaluation, Recipe(), None), reported.TEST)
+    calibration = calibration_of([Run("", record, evaluation)], Recipe(), None, as_measured=True)
+    certificate = load(dcc_xml(calibration), reported.TEST)
     assert len(certificate.points) == len(evaluation.results) > 1
     for each in evaluation.results:
         value, u, dof = certificate.at(each.frequency, each.level)

@@ -1,18 +1,21 @@
 """A calibration as a Digital Calibration Certificate: PTB's schema 3.3.0, with D-SI quantities."""
 
+import base64
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ...config.dcc import CertificateDetails, Party
-from ...config.recipe import Recipe
+from ...config.certificate.details import Party
+from ...config.errors import InputError
+from ...config.quantities import format_quantity
 from ..documents.rounding import decimal_places
-from ..records import Record
-from ..results import Evaluation
+from ..reports.words import utc
 from ..uncertainty.uncertain import COVERAGE
-from .calibration import NOT_STATED, Calibration, Device, Entry, Method, Quantity, Role, calibration_of
-from .words import utc
+from .content import NOT_STATED, Calibration, Decision, Device, Entry, Method, Quantity, Role
+from .figures import range_size
+from .validity import UNPROVED
 
 _NAMESPACES = {"xmlns:dcc": "https://ptb.de/dcc", "xmlns:si": "https://ptb.de/si"}
 _UNITS = {
@@ -35,21 +38,18 @@ _REF_TYPES: dict[Role, str] = {
     "measured": "basic_measuredValue",
     "nominal": "basic_nominalValue",
     "setting": "basic_referenceValue",
+    "lower": "basic_toleranceLimitLower",
+    "upper": "basic_toleranceLimitUpper",
     "temperature": "basic_temperature",
     "humidity": "basic_humidityRelative",
 }
+_VERDICTS = {"conditional pass": "conditionalPass", "conditional fail": "conditionalFail"}
+_BASES = {"cmc": "U is the laboratory's CMC.", "outside": "No CMC of the laboratory covers this result."}
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
-def calibration_certificate(
-    record: Record, evaluation: Evaluation, recipe: Recipe, details: CertificateDetails | None
-) -> bytes:
-    """With no `details` it is a draft, and says so. Raises ValueError if it cannot be certified."""
-    return dcc_xml(calibration_of(record, evaluation, recipe, details))
-
-
 def dcc_xml(calibration: Calibration) -> bytes:
-    """Raises ValueError for a unit that D-SI cannot state."""
+    """Raises InputError for a unit that D-SI cannot state."""
     details = calibration.details
     ids = {item.name: f"item{number}" for number, item in enumerate(calibration.items, 1)}
     root = Element("dcc:digitalCalibrationCertificate", _NAMESPACES, schemaVersion="3.3.0")
@@ -61,22 +61,33 @@ def dcc_xml(calibration: Calibration) -> bytes:
         _device(element := _add(items, "item", id=ids[item.name]), item)
         if item.nominal:
             _quantity(_add(element, "itemQuantities"), item.nominal, tag="itemQuantity")
-    _contact(_add(_add(administrative, "calibrationLaboratory"), "contact"), details.laboratory)
+    contact = _add(_add(administrative, "calibrationLaboratory"), "contact")
+    _contact(contact, details.laboratory)
+    if calibration.logo:
+        logo = _add(contact, "descriptionData")
+        _add(logo, "fileName", "logo.png")
+        _add(logo, "mimeType", "image/png")
+        _add(logo, "dataBase64", base64.b64encode(calibration.logo).decode())
     people = _add(administrative, "respPersons")
     for person in details.responsible:
         _say(_add(_add(people, "respPerson"), "person"), "name", person)
     _contact(_add(administrative, "customer"), details.customer)
     _statements(_add(administrative, "statements"), calibration)
     measurements = _add(root, "measurementResults")
-    _methods(measurements, dict.fromkeys(each for entry in calibration.entries for each in entry.methods))
+    _methods(measurements, calibration.methods)
     if calibration.equipment:
         listed = _add(measurements, "measuringEquipments")
         for device in calibration.equipment:
             _device(_add(listed, "measuringEquipment"), device)
     for entry in calibration.entries:
-        _result(measurements, entry, calibration.marks, ids)
+        _result(measurements, entry, _prefix(calibration), ids)
     indent(root)
     return tostring(root, encoding="utf-8", xml_declaration=True) + b"\n"
+
+
+def _prefix(calibration: Calibration) -> list[str]:
+    """Programs match the identifier of a simulation or a draft whole, so UNPROVED joins no other mark."""
+    return [mark for mark in calibration.marks if mark != UNPROVED] or list(calibration.marks)
 
 
 def _add(parent: Element, tag: str, text: str | None = None, **attributes: str | None) -> Element:
@@ -114,10 +125,15 @@ def _core(core: Element, calibration: Calibration) -> None:
     _add(core, "countryCodeISO3166_1", details.laboratory.country)
     _add(core, "usedLangCodeISO639_1", "en")
     _add(core, "mandatoryLangCodeISO639_1", "en")
-    _add(core, "uniqueIdentifier", " ".join([*calibration.marks, details.number]))
-    _identify(
-        core, [("calibrationLaboratory", value, name) for name, value in calibration.identifiers.items()]
-    )
+    _add(core, "uniqueIdentifier", " ".join([*_prefix(calibration), details.number]))
+    identifiers = [
+        ("calibrationLaboratory", value, name)
+        for run in calibration.runs.items()
+        for value, name in zip(run, ("Nullpoint run", "Archive digest (SHA-256)"), strict=True)
+    ]
+    _identify(core, [*identifiers, ("customer", details.order, "Order")])
+    if receipts := [item.received for item in calibration.items if item.received]:
+        _add(core, "receiptDate", str(min(receipts)))
     _add(core, "beginPerformanceDate", str(calibration.begun))
     _add(core, "endPerformanceDate", str(calibration.ended))
     _add(core, "performanceLocation", details.location)
@@ -143,15 +159,21 @@ def _contact(contact: Element, party: Party) -> None:
 
 def _device(element: Element, device: Device) -> None:
     _say(element, "name", device.name)
-    if device.description:
-        _say(element, "description", device.description)
+    if text := "\n".join(filter(None, [device.description, device.condition])):
+        _say(element, "description", text)
+    if device.maker:
+        _say(_add(element, "manufacturer"), "name", device.maker)
     if device.model is not None:
         _add(element, "model", device.model)
+    if device.instrument:
         return
     entries = [
         ("calibrationLaboratory", device.name.strip() or NOT_STATED, "Name in the station"),
         ("manufacturer", device.serial, "Serial number"),
         ("calibrationLaboratory", device.certificate, "Certificate file"),
+        ("other", device.certificate_number, "Certificate number"),
+        ("other", device.calibrated and str(device.calibrated), "Date of calibration"),
+        ("owner", device.due and str(device.due), "Due date"),
     ]
     _identify(element, entries)
 
@@ -180,9 +202,11 @@ def _methods(parent: Element, methods: Iterable[Method], *, described: bool = Tr
 
 def _quantity(parent: Element, each: Quantity, time: float | None = None, tag: str = "quantity") -> None:
     if each.unit not in _UNITS:
-        raise ValueError(f"a result is in {each.unit}, for which no D-SI unit is known")
+        raise InputError(f"a result is in {each.unit}, for which no D-SI unit is known")
     quantity = _add(parent, tag, refType=_REF_TYPES.get(each.role))
     _say(quantity, "name", each.name)
+    if each.basis in _BASES:
+        _say(quantity, "description", _BASES[each.basis])
     real = _add(quantity, "si:real")
     _add(real, "si:value", repr(each.value if isinstance(each.value, int) else float(each.value)))
     _add(real, "si:unit", _UNITS[each.unit])
@@ -201,7 +225,7 @@ def _quantity(parent: Element, each: Quantity, time: float | None = None, tag: s
 def _result(parent: Element, entry: Entry, marks: Sequence[str], ids: Mapping[str, str]) -> None:
     items = " ".join(ids[name] for name in entry.items)
     element = _add(parent, "measurementResult", refId=items)
-    _say(element, "name", " ".join([*marks, entry.point]))
+    _say(element, "name", " ".join([*marks, str(entry.place)]))
     # The Schematron rules want these in each result; the methods are described once, above.
     _methods(element, entry.methods, described=False)
     _software(_add(element, "usedSoftware"))
@@ -210,9 +234,31 @@ def _result(parent: Element, entry: Entry, marks: Sequence[str], ids: Mapping[st
         condition = _add(conditions, "influenceCondition", refType=_REF_TYPES.get(each.role))
         _say(condition, "name", each.name)
         _quantity(_add(condition, "data"), each)
+    if label := entry.place.range:
+        condition = _add(conditions, "influenceCondition")
+        _say(condition, "name", "Range")
+        if (size := range_size(entry.place)) and format_quantity(size, entry.place.unit) == label:
+            _quantity(_add(condition, "data"), Quantity("range", "Range", size, entry.place.unit))
+        else:
+            _say(_add(condition, "data"), "text", label)
     result = _add(_add(element, "results"), "result", refId=items)
     _say(result, "name", entry.measured.name)
     _say(result, "description", entry.meaning)
     data = _add(result, "data")
     for each in (entry.measured, *entry.further):
         _quantity(data, each, entry.time)
+        if entry.decision and each.role == entry.decision.of:
+            _conformity(data[-1], entry.decision, each.unit)
+
+
+def _conformity(quantity: Element, decision: Decision, unit: str) -> None:
+    statement = _add(_add(quantity, "measurementMetaData"), "metaData", refType="basic_conformity")
+    _add(statement, "conformity", _VERDICTS.get(decision.verdict, decision.verdict))
+    data = _add(statement, "data")
+    for each in (
+        Quantity("lower", "Lower tolerance limit", decision.lower, unit),
+        Quantity("upper", "Upper tolerance limit", decision.upper, unit),
+        Quantity("probability", "Probability of conformity", round(decision.probability, 6), ""),
+    ):
+        if math.isfinite(each.value):
+            _quantity(data, each)

@@ -1,0 +1,1 @@
+"""Calibration certificates: one content, written as pages or as a Digital Calibration Certificate."""
