@@ -279,6 +279,7 @@ class Impedance(Standard):
 
 class Capacitance(Impedance):
     nominal: Annotated[Farads, Field(gt=0)]
+    nominal_unknown: bool = False  # `nominal` gives only its ratio to the others, as in an import
     loss: Small | None = None  # tan δ, where it is known
     u_loss: SmallU | None = None
 

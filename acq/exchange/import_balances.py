@@ -111,7 +111,12 @@ def _implied(file: TomlFile, mapping: DialMapping, table: Table) -> Setup:
     table.refuse(wrong, None, f"by the other rows, these two are not in the ratio {given.ratio:g}:1")
     standards = {
         name: Capacitor.model_validate(
-            {"kind": "capacitor", "nominal": f"{each!r} F", "rated": f"{given.level!r} V"}
+            {
+                "kind": "capacitor",
+                "nominal_unknown": not reference.nominal,
+                "nominal": f"{each!r} F",
+                "rated": f"{given.level!r} V",
+            }
         )
         for name, each in nominals.items()
     }

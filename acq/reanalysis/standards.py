@@ -126,7 +126,7 @@ class _Identities:
 def _nominal(standard: Standard | None) -> str:
     """What its value is a deviation from."""
     if isinstance(standard, Capacitance):
-        return format_quantity(standard.nominal, "F")
+        return "" if standard.nominal_unknown else format_quantity(standard.nominal, "F")
     return (
         format_quantity(getattr(standard, "resistance", 0.0), "Ω") if isinstance(standard, Impedance) else ""
     )

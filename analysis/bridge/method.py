@@ -27,6 +27,7 @@ from .report import Occasion, describe_bridge
 from .rounds import Round
 
 CLOSES_ABOVE = 0.01  # the least probability of a χ² that passes
+_WARNS_BELOW = 0.003  # for each of two parts, so that under 1 % of sound runs get the warning
 _Extras = dict[str, float | str | None]
 
 
@@ -132,7 +133,7 @@ def solve(
 
 def _misfits(chain: Chain, where: str) -> Iterator[str]:
     for solution, part in ((chain.real, "capacitance"), (chain.imag, "loss")):
-        if (fit := solution.fit).p < CLOSES_ABOVE:
+        if (fit := solution.fit).p < _WARNS_BELOW:
             yield (
                 f"{where}: the redundant paths do not close in {part} (χ² = {fit.chi2:.3g}, "
                 f"{fit.dof} dof, p = {fit.p:.1g}); the uncertainties do not allow for that"

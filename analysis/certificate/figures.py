@@ -28,10 +28,10 @@ ROOM: dict[Role, tuple[str, str]] = {
 
 
 def nominal_of(standard: Standard | None) -> Quantity | None:
+    if standard is None or (isinstance(standard, Capacitance) and standard.nominal_unknown):
+        return None
     if isinstance(standard, Capacitance):
         return Quantity("nominal", "Nominal capacitance", standard.nominal, "F")
-    if standard is None:
-        return None
     if standard.kind in ("resistor", "quantum-hall"):
         return Quantity("nominal", "Nominal resistance", getattr(standard, "resistance", math.nan), "Ω")
     return Quantity("nominal", "Nominal level", standard.rated.value, standard.rated.unit)

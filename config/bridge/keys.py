@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from ..capacitance.keys import CapacitanceKeys, CapacitorName, Frequency, repeated
 from ..measure import instrument, standard
@@ -28,6 +28,13 @@ ResistorName = Annotated[str, standard("resistor", "quantum-hall")]
 LoggerName = Annotated[str, instrument("room-logger")]
 Group = Annotated[list[ImpedanceName], BeforeValidator(_listed), Field(min_length=1, max_length=100)]
 Placing = Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=3, max_length=3)]
+_TRIPLES = {"type": "array", "items": {"type": "array", "items": {"type": "integer"}}}
+Placings = Annotated[
+    list[Placing],
+    BeforeValidator(_placings),
+    Field(min_length=1, max_length=50),
+    WithJsonSchema({"anyOf": [{"const": True}, _TRIPLES]}),
+]
 Positive = Annotated[float, Field(gt=0)]
 Averaging = Annotated[Seconds, Field(ge=0, le=86400)]
 PerVolt = Annotated[float, reads("1/V"), writes("1/V"), Field(gt=-1e-5, lt=1e-5)]
@@ -65,9 +72,7 @@ class BalanceEntry(OwnConditions):
     quadrature: Annotated[list[CapacitorName], Field(min_length=2, max_length=2)] | None = None
     resistors: Annotated[list[ResistorName], Field(min_length=2, max_length=2)] | None = None
     arms: Annotated[list[ArmEntry], Field(min_length=2, max_length=21)] | None = None
-    straddle: (
-        Annotated[list[Placing], BeforeValidator(_placings), Field(min_length=1, max_length=50)] | None
-    ) = None
+    straddle: Placings | None = None
     bootstrap: bool = False
 
     @model_validator(mode="after")

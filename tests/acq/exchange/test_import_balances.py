@@ -40,6 +40,12 @@ def test_two_rows_give_the_smaller_capacitor(imported):
     assert "no uncertainty was given for C100 or the ratio error of 10:1" in found["warnings"][0]
 
 
+def test_an_unknown_nominal_value_is_never_stated(imported, tmp_path, cli):
+    imported()
+    assert cli("export", tmp_path / "run.h5", "--out", tmp_path / "run.xml").code == 0
+    assert "Nominal capacitance" not in (tmp_path / "run.xml").read_text("utf-8")
+
+
 def test_a_chain_over_two_days_with_its_uncertainties(imported):
     rows = [
         "2025-03-04T10:10Z,C10,C1,-0.0100,0",
