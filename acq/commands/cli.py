@@ -12,8 +12,8 @@ from ..terminal import say
 
 # Each names a module of this folder, which offers a function `command` or a Typer group `app`.
 _COMMANDS = [
-    "demo", "init", "check", "run", "resume", "control", "safe", "watch", "analyze", "verify", "budget",
-    "drift", "compare", "ladder", "import", "export", "certificate", "drivers", "sim", "schema",
+    "demo", "init", "check", "run", "resume", "control", "safe", "watch", "console", "analyze", "verify",
+    "budget", "drift", "compare", "ladder", "import", "export", "certificate", "drivers", "sim", "schema",
 ]  # fmt: skip
 
 

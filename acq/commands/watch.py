@@ -12,7 +12,7 @@ def command(
 ) -> None:
     """Serve a read-only page of a run, to this computer only, until Ctrl-C."""
     from ..web.live import address_of, listen, open_browser
-    from ..web.server import serve
+    from ..web.server import application, serve
     from ..web.state import LiveState
 
     state = LiveState(archive)
@@ -20,4 +20,4 @@ def command(
     with listen(port) as listener:
         print(f"Live page: {address_of(listener)}", flush=True)
         open_browser(address_of(listener))
-        serve(state, listener)
+        serve(application(state), listener)

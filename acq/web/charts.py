@@ -1,7 +1,7 @@
 """The live page's plots, as plain data of a bounded size. page/chart.js draws them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -137,6 +137,19 @@ def convergence(result: Result) -> Chart:
     return _chart(
         point_of(result), note, f"Value ({result.unit})", series, x_label="Determination", x_kind="count"
     )
+
+
+def against_time(
+    title: str, label: str, results: Mapping[str, Sequence[tuple[float, float, float]]]
+) -> Chart:
+    """A series for each name, from its results' times, values and expanded uncertainties."""
+    series: list[Chart] = []
+    for colour, (name, rows) in enumerate(results.items()):
+        drawn = [row for row in rows if math.isfinite(row[0] + row[1])][-_MOST_POINTS:]
+        times, values, bars = np.array(drawn).reshape(-1, 3).T.tolist()
+        bars = [each if math.isfinite(each) else None for each in bars]
+        series.append(_series(name, "dots", colour, times, values) | {"bars": bars})
+    return _chart(title, counted(sum(len(each["x"]) for each in series), "result"), label, series)
 
 
 def approach_to_null(record: Record) -> list[Chart]:

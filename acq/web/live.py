@@ -4,9 +4,11 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Generator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...config.errors import NullpointError
@@ -62,6 +64,20 @@ def open_browser(address: str) -> bool:
     return wanted
 
 
+@contextmanager
+def open_privately(address: str) -> Generator[None]:
+    """For an address that holds a secret. Except on Windows, any account can read a browser's arguments."""
+    if sys.platform == "win32":
+        open_browser(address)
+        yield
+        return
+    with tempfile.NamedTemporaryFile("w", encoding="ascii", prefix="nullpoint-", suffix=".html") as file:
+        print(f'<meta http-equiv="refresh" content="0; url={address}">', file=file, flush=True)
+        if not open_browser(Path(file.name).as_uri()):
+            file.close()  # which removes it
+        yield
+
+
 def _until_input_closes() -> None:
     if sys.platform != "win32":
         while os.read(0, 1024):
@@ -84,7 +100,7 @@ def _accompany(archive: Path, listener: socket.socket) -> None:
     expected = open_browser(address_of(listener))
     if sys.platform != "win32":
         os.nice(5)
-    from .server import serve
+    from .server import application, serve
     from .state import LiveState
 
     state, began = LiveState(archive), time.monotonic()
@@ -100,7 +116,7 @@ def _accompany(archive: Path, listener: socket.socket) -> None:
         os._exit(0)  # it has written nothing, and the server's loop has no other way out
 
     threading.Thread(target=end_with_the_run, daemon=True).start()
-    serve(state, listener)
+    serve(application(state), listener)
 
 
 if __name__ == "__main__":

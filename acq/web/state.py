@@ -13,7 +13,7 @@ from ...analysis.point_states import Ledger, hold_text
 from ...analysis.records import Record
 from ...analysis.reports.incidents import incidents
 from ...analysis.reports.words import counted, has_uncertainty, period_of, point_of, span_text, time_text
-from ...analysis.results import Findings, Result
+from ...analysis.results import Evaluation, Findings, Result
 from ...config.errors import NullpointError
 from ...config.recipe import Recipe
 from ..terminal import duration_text
@@ -21,7 +21,7 @@ from . import charts
 from .follower import Follower
 from .rows import HEADER, result_rows
 
-_REST = 10  # times its own duration, between two analyses: the bench's computer has better things to do
+REST = 10  # times its own duration, between two analyses: the bench's computer has better things to do
 _MOST_WARNINGS = 50
 
 
@@ -36,6 +36,10 @@ def _no_analysis(record: Record, indices: Sequence[int], recipe: Recipe) -> Find
     return Findings(
         [], ["this page loads no plug-in, so nullpoint analyze gives a plug-in sequence's results"]
     )
+
+
+def evaluate_without_plugins(record: Record) -> Evaluation:
+    return evaluate(record, methods={each.sequence: _no_analysis for each in record.setup.campaign.measure})
 
 
 class LiveState:
@@ -100,14 +104,13 @@ class LiveState:
     def _analyse(self, record: Record, of: tuple[object, ...]) -> None:
         began, first = time.thread_time(), not self._analysis.of
         try:
-            plugins = {measure.sequence: _no_analysis for measure in record.setup.campaign.measure}
-            evaluation = evaluate(record, methods=plugins)
+            evaluation = evaluate_without_plugins(record)
             rows = result_rows(record, evaluation.results)
             self._analysis = _Analysis(of, evaluation.results, rows, evaluation.warnings)
         except Exception as error:  # the readings and the room are still worth showing
             self._analysis = _Analysis(of, warnings=[f"the results cannot be computed: {error}"])
         # The first analysis mostly loads libraries.
-        self._next_analysis = time.monotonic() + (0 if first else _REST * (time.thread_time() - began))
+        self._next_analysis = time.monotonic() + (0 if first else REST * (time.thread_time() - began))
 
     def _draw(self, record: Record) -> dict[str, Any]:
         if record is not self._drawn:
@@ -163,6 +166,7 @@ class LiveState:
             "simulated": record.simulated,
             "status": self._ledger.status(record.status),
             "doing": doing,
+            "points": self._ledger.to_json(record.status),
             "time_left": time_left,
             "activity": activity,
         }

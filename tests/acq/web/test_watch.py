@@ -1,19 +1,16 @@
 import http.client
 import json
-import os
 import re
-import shutil
 import socket
 import subprocess
 import sys
-import time
 from contextlib import closing, contextmanager
 from dataclasses import astuple, replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from support import reported
+from support.browsing import chromium, eventually
 
 from nullpoint.acq.storage.journal_reader import JournalReader
 from nullpoint.acq.web import charts as live_charts
@@ -23,14 +20,6 @@ from nullpoint.acq.web.server import application
 from nullpoint.acq.web.state import LiveState
 from nullpoint.analysis.evaluate import evaluate
 from nullpoint.analysis.records import Event, Readings
-
-
-def eventually(look, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (found := look()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
 
 
 def settled(state):
@@ -167,22 +156,6 @@ def test_a_runs_page_shows_its_end_and_then_ends_too(replay, tmp_path, capfd):
 
 
 @contextmanager
-def chromium():
-    playwright = pytest.importorskip("playwright.sync_api")
-    with playwright.sync_playwright() as driver:
-        found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
-        browser = next(filter(None, found), driver.chromium.executable_path)
-        if not Path(browser).exists():
-            pytest.skip("needs Chromium")
-        as_root = hasattr(os, "geteuid") and os.geteuid() == 0
-        with closing(
-            driver.chromium.launch(executable_path=browser, chromium_sandbox=not as_root)
-        ) as launched:
-            playwright.expect.set_options(timeout=90_000)
-            yield launched.new_page(), playwright.expect
-
-
-@contextmanager
 def watching(archive):
     command = [sys.executable, "-m", "nullpoint.acq", "watch", str(archive)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
@@ -190,6 +163,33 @@ def watching(archive):
             yield server, server.stdout.readline().split()[-1]
         finally:
             server.kill()
+
+
+def zooms_and_shows_values(page, expect):
+    figure = page.locator("#progress figure").first
+    [result] = [each for each in evaluate(reported.record()).results if each.frequency == 1e3]
+    kept = [each for each in result.determinations if each.rejected is None]
+    figure.scroll_into_view_if_needed()
+    box = figure.locator(".u-over").bounding_box()
+
+    def values():
+        """What the pointer finds, down the left edge."""
+        found = set()
+        for down in range(5, int(box["height"]), 15):
+            page.mouse.move(box["x"] + 0.06 * box["width"], box["y"] + down)
+            found.update(figure.locator(".tip:visible").all_inner_texts())
+        return [text.split() for text in found]
+
+    first = [words for words in values() if words[-1] == str(kept[0].number)]
+    assert first and all(float(words[-4]) == pytest.approx(kept[0].value, abs=0.01) for words in first)
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.99 * box["width"], box["y"] + 50, steps=3)
+    page.mouse.up()
+    expect(figure.get_by_text("Show all")).to_be_visible()
+    assert not [words for words in values() if words[-1] == str(kept[0].number)]
+    figure.get_by_text("Show all").click()
+    expect(figure.get_by_text("Show all")).to_be_hidden()
 
 
 def test_a_browser_follows_a_run_to_its_end(replay, tmp_path):
@@ -207,9 +207,9 @@ def test_a_browser_follows_a_run_to_its_end(replay, tmp_path):
         expect(page.locator("h1")).to_have_text(reported.TITLE)
         expect(page.locator("#simulated")).to_be_visible()
         expect(page.locator("#result-note")).to_contain_text("1 kHz; n = 3")
-        expect(page.locator("#progress svg")).to_have_count(2)  # the result, and the approach to null
-        expect(page.locator("#outputs svg")).to_have_count(2)
-        expect(page.locator("#room .limit")).to_have_count(2)
+        expect(page.locator("#progress canvas")).to_have_count(2)  # the result, and the approach to null
+        expect(page.locator("#outputs canvas")).to_have_count(2)
+        expect(page.locator("#room .limit")).to_have_count(1)
         assert replay.until().journal.finish("complete") is None
         expect(page.locator("#status")).to_have_text("complete")
         expect(page.locator("#result-note")).to_contain_text("100 kHz; n = 6")
@@ -217,6 +217,7 @@ def test_a_browser_follows_a_run_to_its_end(replay, tmp_path):
         page.locator("#results tbody tr").first.click()
         expect(page.locator("#result-note")).to_contain_text("V, 1 kHz; n = 6")
         page.get_by_label("whole run").check()
+        zooms_and_shows_values(page, expect)
         assert not errors and not page.locator("img, b").count() and "NaN" not in page.content()
         assert all(url.startswith(address) for url in asked)
         assert [path.name for path in tmp_path.iterdir()] == ["run.h5"]
