@@ -12,6 +12,7 @@ from .table_flags import DecimalMark, Delimiter, Encoding, IgnoreColumn, Sheet, 
 
 if TYPE_CHECKING:
     from ...analysis.uncertainty.budget import BudgetCheck, BudgetResult
+    from ...config.quantities import Level
 
 
 def command(
@@ -20,6 +21,8 @@ def command(
     frequency: Annotated[
         str | None, typer.Option(help='For terms that vary with it, like "100 kHz".')
     ] = None,
+    level: Annotated[str | None, typer.Option(help='For terms that vary with it, like "2 V".')] = None,
+    range: Annotated[str | None, typer.Option(help='For terms that vary with it, like "2.2 V".')] = None,
     coverage: Annotated[str | None, typer.Option(help="Like 95% or 0.95. [default: 95.45%]")] = None,
     k: Annotated[float | None, typer.Option("--k", "-k", help="A fixed coverage factor instead.")] = None,
     monte_carlo: Annotated[
@@ -38,7 +41,7 @@ def command(
 ) -> None:
     """Combine an uncertainty budget, with each term's share."""
     from ...analysis.documents.document import Notice
-    from ...analysis.uncertainty.budget import budget_warnings, check_budget, evaluate_budget
+    from ...analysis.uncertainty.budget import budget_at, budget_warnings, check_budget, evaluate_budget
     from ...analysis.uncertainty.budget_report import budget_document, frequencies_document
     from ...config.budget.files import load_budget
     from ...config.quantities import format_quantity
@@ -56,7 +59,7 @@ def command(
         from ..reanalysis.archive_budget import archive_budget
 
         budget, warnings, simulated = archive_budget(
-            file, standard, _frequency(frequency) if frequency else None
+            file, standard, _frequency(frequency) if frequency else None, _level(level), range
         )
         frequency = None
     elif standard is not None:
@@ -64,6 +67,12 @@ def command(
     else:
         budget = load_budget(file, options)
         warnings += budget_warnings(budget)
+        try:
+            budget = budget_at(budget, _level(level), range)
+        except ValueError as error:
+            raise InputError(
+                f"{file}: {error}" + "; use --level and --range" * str(error).endswith("given")
+            ) from None
     probability = None if coverage is None else _probability(coverage)
     checked = monte_carlo or trials is not None
     frequencies = [_frequency(frequency)] if frequency is not None else budget.frequencies or [None]
@@ -93,6 +102,18 @@ def command(
     for warning in warnings:
         warn(warning)
     print_json(_as_json(results[0], check) | {"warnings": warnings})
+
+
+def _level(text: str | None) -> "Level | None":
+    from ...config.quantities import Level, parse_quantity
+
+    if text is None:
+        return None
+    unit = "A" if text.strip().endswith("A") else "V"
+    try:
+        return Level(parse_quantity(text, unit), unit)
+    except ValueError as error:
+        raise InputError(f"--level: {error}") from None
 
 
 def _frequency(text: str) -> float:

@@ -12,12 +12,13 @@ import numpy as np
 from ...analysis.records import GOOD, OVERLOAD, UNREADABLE, Floats, Record
 from ...analysis.reports.incidents import INCIDENTS
 from ...analysis.reports.words import has_uncertainty, level_of, level_unit, point_of, utc
-from ...analysis.results import Evaluation, Result
+from ...analysis.results import Evaluation, Result, name_of
 from ...analysis.uncertainty.shared import shares_of
 from ...config.errors import InputError
 from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
 from ...config.setup import Setup
+from ...config.tables.labels import range_name
 from ...config.tables.shared import SHARED, write_shared
 from .sheets import Cell, Sheet
 
@@ -98,7 +99,7 @@ def detail_sheets(runs: Sequence[Run]) -> list[Sheet]:
     """What stands behind the results, for a workbook."""
     budget = (
         [
-            each.standard,
+            name_of(each),
             each.level,
             each.frequency,
             part.name,
@@ -112,7 +113,7 @@ def detail_sheets(runs: Sequence[Run]) -> list[Sheet]:
         for part in each.components
     )
     determinations = (
-        [each.standard, each.level, each.frequency, number, _date(time), each.unit, value, reason, *run.marks]
+        [name_of(each), each.level, each.frequency, number, _date(time), each.unit, value, reason, *run.marks]
         for run, each in _each(runs)
         for number, time, value, reason in each.determinations
     )
@@ -153,7 +154,9 @@ def _points(found: Sequence[tuple[Run, Result]]) -> list[str]:
         nominal = getattr(run.setup.station.standards.get(each.standard), "nominal", None)
         parts = [format_quantity(nominal, "F")] if nominal and each.unit.endswith("F/F") else []
         with_frequency = not parts or len(frequencies[each.standard]) > 1
-        parts += [level_of(each)] * (len(levels[each.standard]) > 1)
+        label = each.extras.get("range")
+        parts += [f"{range_name(str(label))} range"] if label else []
+        parts += [level_of(each)] * bool(label or len(levels[each.standard]) > 1)
         points.append(", ".join(parts + [format_quantity(each.frequency, "Hz")] * with_frequency))
     return points
 

@@ -99,7 +99,7 @@ def _check_documents(file: TomlFile, setup: Setup, measure: ImportedSteps, frequ
         key = "budget"
         if budget:
             for frequency in sorted(frequencies):
-                budget_terms(budget, frequency, measure.unit)
+                budget_terms(budget, frequency, measure.unit, None, measure.level, measure.test.range)
     except ValueError as error:
         raise InputError(file.problem(("steps", key), str(error))) from None
 

@@ -24,7 +24,20 @@ _QUANTITIES = {
     "°C": "temperature", "Pa": "pressure", "W": "power", "s": "time", "": "ratio",
 }  # fmt: skip
 _OVERLOAD = 1e24  # meters write 9.9e37, 1e38 or 2e35 in place of a reading, in whatever unit
-_OF_RESULTS = ("value", "u", "U", "u_A", "k", "dof", "count", "standard", "reference", "level", "frequency")
+_OF_RESULTS = (
+    "value",
+    "u",
+    "U",
+    "u_A",
+    "k",
+    "dof",
+    "count",
+    "standard",
+    "range",
+    "reference",
+    "level",
+    "frequency",
+)
 MOST_READINGS = 5_000_000
 _BATCH = 50_000  # rows that become Python objects at a time
 

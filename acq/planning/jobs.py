@@ -19,7 +19,8 @@ from ...sequences.session import Procedure
 from .stations import Checker, LoadedStation
 
 MOST_MEASURES = 1000
-JOB_KEYS = ("matrix", "levels", "range")  # of an ac-dc measure as written; no stored one has them
+_TOO_MANY = f"this makes more than {MOST_MEASURES} measures in all; each level counts as one"
+_JOB_KEYS = ("matrix", "levels", "range")  # of an ac-dc measure as written; no stored one has them
 _IN_CELLS = set(AcDcMeasure.model_fields) - {"sequence", "level", "frequencies", "test", "reference", "tee"}
 _EITHER = {"level": "levels", "levels": "level"}
 Place = Callable[[Key, str], str]  # words a problem of a key, where that was written
@@ -78,7 +79,7 @@ class Jobs:
             own = _Layer(table, self._at("measure", index))
             if procedure := self._procedure(_merged(_Layer(defaults, self._at("defaults")), own), table):
                 is_job = issubclass(procedure.Settings, AcDcMeasure)
-                offered |= (keys := {*procedure.Settings.model_fields, *(JOB_KEYS if is_job else ())})
+                offered |= (keys := {*procedure.Settings.model_fields, *(_JOB_KEYS if is_job else ())})
                 usual = _Layer({key: defaults[key] for key in defaults if key in keys}, self._at("defaults"))
                 whole = _merged(usual, own)
                 if is_job:
@@ -86,9 +87,7 @@ class Jobs:
                 elif measure := self._salvage(procedure.Settings, whole):
                     planned.append(Planned(measure, procedure, whole.place))
             if len(planned) > MOST_MEASURES:
-                self.checker.refuse(
-                    ("measure", index), f"this makes more than {MOST_MEASURES} measures in all"
-                )
+                self.checker.refuse(("measure", index), _TOO_MANY)
                 return []
         for key in defaults if len(offered) > 1 else ():
             if key not in offered:
@@ -119,18 +118,20 @@ class Jobs:
     def _job(self, whole: _Layer, procedure: type[Procedure]) -> list[Planned]:
         """A measure for each level of each row, or more where it takes two references."""
         planned: list[Planned] = []
-        for row in self._rows(whole):
+        rows = list(self._rows(whole))
+        if sum(len(_listed(row.keys.get("levels"))) for row in rows) > MOST_MEASURES:
+            self._refuse(whole.place, (), _TOO_MANY)
+            return []
+        for row in rows:
             keys = dict(row.keys)
             levels = keys.pop("levels", None)
             movable = levels is not None or "matrix" in whole.keys
             if levels is not None and ("level" in keys or levels == []):
                 self._refuse(row.place, ("levels",), "give one `level`, or a list of `levels`")
-            for level in [None] if levels is None else _listed(levels)[: MOST_MEASURES + 1]:
+            for level in [None] if levels is None else _listed(levels):
                 place = _with_lists(row)
                 one = _Layer(keys if level is None else keys | {"level": level}, place)
                 planned += (Planned(each, procedure, place, movable) for each in self._chosen(one, procedure))
-            if len(planned) > MOST_MEASURES:
-                break
         return self._once_each(planned)
 
     def _rows(self, whole: _Layer) -> Iterator[_Layer]:

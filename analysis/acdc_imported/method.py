@@ -85,9 +85,13 @@ def _results(
         # Two inputs, since a certificate does not say how far its errors at two frequencies cancel.
         reference = certified(point.frequency)
         reference /= certified(point.base, f"Certificate of {name} at the reference frequency")
-        budget = inputs.terms(record.setup.budget_of(measure), point.frequency, measure.unit)
+        budget = inputs.terms(
+            record.setup.budget_of(measure), point.frequency, measure.unit, measure.level, measure.test.range
+        )
         quantity, gain = (ratio * reference - 1) * MICRO + budget, ratio.value * reference.value * MICRO
         extras: dict[str, float | str | None] = {"difference": (ratio.value - 1) * reference.value * MICRO}
+        if measure.test.range:
+            extras["range"] = measure.test.range
         if certificate is None:
             extras["relative_to"] = name
         extras |= (

@@ -60,6 +60,7 @@ def _result(stated: StatedResult, unit: str, index: int) -> Result:
         index,
         stated.reference,
         parts,
+        extras={"range": stated.range} if stated.range else {},
         room=stated.room,
     )
 

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
+from typing import Any
 
 from ...config.acdc.measure import AcDcMeasure
 from ...config.certificate import Certificate
@@ -14,13 +16,16 @@ from ..acdc.method import MICRO, certified_factor
 from ..evaluate import evaluate
 from ..inputs import Inputs, midnight
 from ..records import Record
-from ..results import Result
+from ..results import Result, name_of
 from ..uncertainty.uncertain import Uncertain, without_traces
 
 
 @dataclass
 class Comparisons:
-    """Each result's quantity is 1e6 ln((1 + δ of test) / (1 + δ of reference))."""
+    """Each result's quantity is 1e6 ln((1 + δ of test) / (1 + δ of reference)).
+
+    Each range of a standard counts as a standard, under a name like "792A (2.2 V range)".
+    """
 
     results: list[Result] = field(default_factory=list[Result])
     # By standard: each different certificate, with the first archive that has it.
@@ -32,6 +37,8 @@ class Comparisons:
     warnings: list[str] = field(default_factory=list[str])
     # Warnings about a standard's certificate, which count only if the ladder starts from it.
     cautions: dict[str, list[str]] = field(default_factory=dict[str, list[str]])
+    # By such a name: the standard and the range.
+    ranged: dict[str, tuple[str, str]] = field(default_factory=dict[str, tuple[str, str]])
     budgeted: bool = False
     simulated: bool = False
 
@@ -66,6 +73,8 @@ def gather(records: Iterable[tuple[str, Record]], recipe: Recipe | None = None) 
             if isinstance(measure, AcDcMeasure) and math.isfinite(result.value):
                 found.results.append(_relative(inputs, measure, result))
                 for arm in measure.arms:
+                    if arm.own_range:
+                        found.ranged[arm.title] = arm.name, arm.own_range
                     inputs.drift(arm.name, result.time)  # for its warnings, which a bare difference lacks
                     since, rate = standards[arm.name].calibrated, inputs.rate(arm.name)
                     if since and rate is not None and arm.name not in newer:
@@ -101,16 +110,31 @@ def gather(records: Iterable[tuple[str, Record]], recipe: Recipe | None = None) 
     if len(simulated) > 1:
         found.warnings.append("Some of these runs are simulated, and some are not.")
     found.simulated = True in simulated
+    for title, (standard, label) in found.ranged.items():
+        _hand_down(found, standard, title, label)
     return found
+
+
+def _hand_down(found: Comparisons, standard: str, title: str, label: str) -> None:
+    """What is known of a standard holds for its range."""
+    for archive, certificate in found.certificates.get(standard, {}).items():
+        with suppress(ValueError):  # this range is not certified
+            if certificate.ranges:
+                own = certificate.on_range(label)
+                found.certificates.setdefault(title, {})[archive] = own
+    tables: list[dict[str, Any]] = [found.due, found.drifts, found.cautions]
+    for table in tables:
+        if standard in table:
+            table[title] = table[standard]
 
 
 def ladder_hint(setup: Setup, archive: object) -> str | None:
     """The next step, where a campaign's comparisons build on each other and so are not yet the answer."""
     measures = [each for each in setup.campaign.measure if isinstance(each, AcDcMeasure)]
-    tested = {each.test.name for each in measures}
-    if not any(each.bare_difference and each.reference.name in tested for each in measures):
+    tested = {arm.title for each in measures for arm in each.arms[1:]}
+    if not any(each.bare_difference and each.reference.title in tested for each in measures):
         return None
-    levels = {(arm.name, each.level) for each in measures for arm in each.arms}
+    levels = {(arm.title, each.level) for each in measures for arm in each.arms}
     steps = len(levels) > len({name for name, _ in levels})
     flag = ' --level-dependence "U ppm", with U the standard uncertainty of a step between levels' * steps
     return f'These comparisons form a ladder. To solve it: nullpoint ladder "{archive}"{flag}'
@@ -126,7 +150,7 @@ def _identities(record: Record, measure: AcDcMeasure) -> Iterator[tuple[tuple[st
     for arm in measure.arms:
         if serial := record.setup.station.standards[arm.name].serial:
             yield (arm.name, "serial number"), f'"{serial}"'
-        if arm.shunt:  # its δ includes its converter's, unless a certificate takes that out
+        if arm.partner:  # its δ includes its converter's, unless a certificate takes that out
             paired = arm.as_pair or measure.bare_difference
             yield (arm.name, "converter"), f"{arm.standard} counted in" if paired else "taken out"
 
@@ -143,6 +167,9 @@ def _relative(inputs: Inputs, measure: AcDcMeasure, result: Result) -> Result:
     return replace(
         result,
         sequence="acdc",  # a fast run and a classic one measure the same thing
+        standard=name_of(result),
+        reference=measure.reference.title,
+        extras={key: each for key, each in result.extras.items() if key not in ("range", "reference_range")},
         quantity=quantity,
         u_a=result.u_a / (1 + result.value / MICRO),
         components=[each for each in result.components if each.name in names],

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config.quantities import format_quantity
-from ..results import Component, Determination, Result, subject_of
+from ...config.tables.labels import range_name
+from ..results import Component, Determination, Result, name_of
 from ..scatter import STATED_BETWEEN_DAYS
 from ..uncertainty.shared import is_shared, remainder
 from ..uncertainty.uncertain import Uncertain, correlated, effective_dof, from_parts, total
@@ -25,14 +26,21 @@ Weighed = Sequence[tuple[float, Result]]
 
 
 def combine_days(results: Iterable[Result]) -> list[Result]:
-    """One result for each standard, reference, level and frequency. One that has no repeat stays as it is.
+    """One result for each standard, range, reference, level and frequency. One with no repeat stays as it is.
 
     Days weigh alike. If all fall on one day, the runs stand in for days, and `extras["days"]` is 1.
     """
     points: dict[object, list[Result]] = {}
     for result in results:
         if math.isfinite(result.value):
-            names = (result.sequence, subject_of(result), result.reference)
+            ranges = (range_name(str(result.extras.get(key) or "")) for key in ("range", "reference_range"))
+            names = (
+                result.sequence,
+                result.standard,
+                result.extras.get("relative_to"),
+                result.reference,
+                *ranges,
+            )
             setting = (f"{result.level:.9g}", f"{result.frequency:.9g}", result.unit)
             points.setdefault((*names, *setting), []).append(result)
     return [_combined(each) if len(each) > 1 else each[0] for each in points.values()]
@@ -41,7 +49,7 @@ def combine_days(results: Iterable[Result]) -> list[Result]:
 def day_warnings(results: Iterable[Result]) -> list[str]:
     """Of combined results."""
     return [
-        f"{each.standard} at {format_quantity(each.frequency, 'Hz')}: the days scatter more than the "
+        f"{name_of(each)} at {format_quantity(each.frequency, 'Hz')}: the days scatter more than the "
         "recipe's between_days allows, so their own scatter is used"
         for each in results
         if each.extras.get("between_days") == _EXCEEDED

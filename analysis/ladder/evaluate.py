@@ -34,6 +34,7 @@ class Ladder:
     archives: Sequence[tuple[str, str]]
     warnings: Sequence[str]
     simulated: bool
+    ranged: Mapping[str, tuple[str, str]]  # by a node's name: the standard and its range
 
     @property
     def unit(self) -> str:
@@ -135,6 +136,7 @@ def solve_ladder(
         found.archives,
         list(dict.fromkeys(warnings + omitted)),
         found.simulated,
+        found.ranged,
     )
 
 

@@ -101,14 +101,15 @@ def certificate_tables(ladder: Ladder) -> dict[str, str]:
     shares = shares_of([each for *_, each in listed], ladder.span, f"Ladder from {ladder.reference}")
     for (node, frequency, each), own in zip(listed, shares, strict=True):
         figures = [each.value, each.u, "" if math.isinf(dof := each.dof) else dof, write_shared(own, unit)]
-        rows.setdefault(node.standard, []).append([frequency, node.level, *figures])
+        standard, *label = ladder.ranged.get(node.standard, [node.standard])
+        rows.setdefault(standard, []).append([frequency, node.level, *figures, *label])
     for standard, lines in rows.items():
         title = (
             f"{'SIMULATED ac-dc' if ladder.simulated else 'Ac-dc'} difference of {standard} by a ladder from "
             f"{ladder.reference} completed on {format_date(ladder.span[1])[:10]}"
         )
         header = ["frequency (Hz)", f"level ({ladder.level_unit})", f"value ({unit})", f"u ({unit})"]
-        header += ["dof", SHARED]
+        header += ["dof", SHARED] + ["range"] * any(standard == name for name, _ in ladder.ranged.values())
         # Another program may split the title at these, and take a name's remainder for a formula.
         title = " ".join(title.replace(";", " ").replace(",", " ").split())
         csv.writer(text := io.StringIO()).writerows([[title], header, *lines])

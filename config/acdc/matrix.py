@@ -39,7 +39,7 @@ def read_matrix(path: Path, options: TableOptions | None, keys: Collection[str])
                 for text in table.text(key, default="")
             ]
     frequencies = _frequencies(table)
-    for warning in unused_columns(table, ["range", "frequency", *keys], notes=True):
+    for warning in unused_columns(table, ["range", "frequency", *keys]):
         warn(warning)
     rows: dict[tuple[str, ...], tuple[Row, list[str]]] = {}
     for at, cells in enumerate(zip(*columns.values(), strict=True)):

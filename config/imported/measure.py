@@ -34,6 +34,7 @@ class Columns(Model):
     dof: str | None = None
     count: str | None = None
     standard: str | None = None
+    range: str | None = None
     reference: str | None = None
     level: str | None = None
     frequency: str | None = None
@@ -44,6 +45,7 @@ class Fixed(Model):
 
     start: str | None = None  # the instant from which a column of elapsed times counts
     standard: str | None = None
+    range: str | None = None
     reference: str | None = None
     level: str | None = None
     frequency: str | None = None
@@ -97,6 +99,7 @@ class StatedResult(Model):
     dof: float | None
     count: int
     room: dict[str, float]
+    range: str | None = None
 
 
 class ImportedTable(Measure):

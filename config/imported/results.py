@@ -95,6 +95,7 @@ def read_results(mapped: MappedTable, value: Column) -> tuple[str, list[StatedRe
     values, times = mapped.numbers(value, unit), mapped.times()
     u, u_a, implied = _uncertainties(mapped, unit, mapped.unit(value))
     standards, references = _labels(mapped, "standard", "NAME"), _labels(mapped, "reference", None)
+    ranges = _labels(mapped, "range", None)
     frequencies = _setting(mapped, "frequency", "Hz", "1 kHz")
     levels = _setting(mapped, "level", *(("A", "10 mA") if unit == "µA/A" else ("V", "10 V")))
     dof, counts = (
@@ -126,6 +127,7 @@ def read_results(mapped: MappedTable, value: Column) -> tuple[str, list[StatedRe
     results = [
         StatedResult(
             standard=standards[row],
+            range=ranges[row] or None,
             reference=references[row] or None,
             level=float(levels[row]),
             frequency=float(frequencies[row]),
