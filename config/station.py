@@ -14,6 +14,7 @@ class Station(Model):
     simulated: bool = False  # true in a station written by `sim serve`
     visa_library: str | None = None  # "@py", "@ivi" or a path; by default a vendor's if there is one
     plugins: list[str] = Field(default_factory=list[str])  # Python files, relative to this file
+    standards_file: str | None = None  # standards that stations share, relative to this file
     tables: TableOptions | None = None  # how to read certificates whose form is ambiguous
     instruments: dict[str, SerializeAsAny[InstrumentSettings]] = Field(
         default_factory=dict[str, InstrumentSettings]

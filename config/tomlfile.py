@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypeVar, get_args
+from typing import Any, Self, TypeVar, cast, get_args
 
 from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -255,6 +255,16 @@ class TomlFile:
 def load_toml(path: Path, model: type[M]) -> M:
     """Read a whole file as one model. Raises InputError with every mistake."""
     return TomlFile.read(path).validate(model)
+
+
+def texts_in(written: object) -> Iterator[str]:
+    """Every text among the values of a table, at any depth."""
+    if isinstance(written, str):
+        yield written
+    elif isinstance(written, dict | list):
+        inner = cast(Any, written)
+        for each in inner.values() if isinstance(written, dict) else inner:
+            yield from texts_in(each)
 
 
 def _parts(dotted: str) -> list[str]:

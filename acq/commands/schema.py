@@ -13,7 +13,9 @@ from ..terminal import plain, print_json
 def command(
     kind: Annotated[
         str | None,
-        typer.Argument(metavar="KIND", help="station, campaign, budget or comparison. By default, all four."),
+        typer.Argument(
+            metavar="KIND", help="station, standards, campaign, budget or comparison. By default, all."
+        ),
     ] = None,
     out: Annotated[
         Path | None,

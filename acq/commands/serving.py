@@ -82,10 +82,12 @@ def open_log(path: Path) -> TextIO:
 
 def write_station(offer: Offer, places: Mapping[str, Mapping[str, str]], out: Path) -> None:
     """It appears whole. No real address is left in it: an instrument with no simulator is left out."""
-    data: dict[str, Any] = copy.deepcopy(offer.station.data)
+    data: dict[str, Any] = copy.deepcopy(getattr(offer.station, "own", offer.station).data)
     folder = offer.station.path.resolve().parent
     # Through VISA, as the GPIB instruments of the real station are.
     data |= {"simulated": True, "visa_library": "@py"}
+    if "standards_file" in data:
+        data["standards_file"] = (folder / data["standards_file"]).as_posix()
     if "plugins" in data:
         data["plugins"] = [(folder / name).as_posix() for name in data["plugins"]]
     for standard in data.get("standards", {}).values():

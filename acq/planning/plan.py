@@ -15,7 +15,7 @@ from ...config.errors import InputError
 from ...config.measure import Measure, Names
 from ...config.quantities import Level
 from ...config.setup import Setup
-from ...config.tomlfile import TomlFile, files_read
+from ...config.tomlfile import TomlFile, files_read, texts_in
 from ...drivers.base import Driver
 from ...sequences.session import Procedure
 from ...sim.instrument import Instrument
@@ -106,11 +106,19 @@ def _plan(path: Path, sim: bool) -> Plan:
         raise InputError(*checker.problems, *error.problems) from error
     campaign = checker.salvage(Campaign, (), top, {"title": ""}, loaded.names)
     campaign = campaign or Campaign(title="", station=top["station"])
+    faults = {name: list[str]() for name in loaded.station.standards}
     certificates: dict[str, Certificate] = {
-        name: certificate for name in loaded.station.standards if (certificate := loaded.certificate(name))
+        name: certificate for name, own in faults.items() if (certificate := loaded.certificate(name, own))
     }
     planned = Jobs(checker, loaded, certificates, campaign.tables).measures(cast(list[Any], tables), defaults)
     campaign = campaign.model_copy(update={"measure": [each.measure for each in planned]})
+    # The rest of a shared file is other benches' business: its certificates neither stop nor warn this run.
+    named = set(texts_in([checker.file.data, *(each.measure.model_dump(mode="json") for each in planned)]))
+    for name, own in faults.items():
+        if name in named or not loaded.is_shared(name):
+            loaded.problems.extend(own)
+        else:
+            certificates.pop(name, None)
     logger = _logger(checker, campaign, loaded)
     loaded, operator = _with_operator(loaded)
     station, used = loaded.station, {*loaded.names.used, operator, logger}

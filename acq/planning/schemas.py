@@ -11,12 +11,14 @@ from ...config.budget.files import BudgetFile
 from ...config.campaign import Campaign
 from ...config.comparison.file import ComparisonFile
 from ...config.standards import KINDS
+from ...config.standards_file import StandardsFile
 from ...config.station import Station
 from .plugins import Plugins
 
 Schema = dict[str, Any]
 FILES: Mapping[str, type[BaseModel]] = {
     "station": Station,
+    "standards": StandardsFile,
     "campaign": Campaign,
     "budget": BudgetFile,
     "comparison": ComparisonFile,
@@ -70,6 +72,8 @@ def _choices(kind: str, plugins: Plugins) -> dict[str, tuple[str, Mapping[str, t
     if kind == "station":
         drivers = {model: plugins.driver(model).Settings for model in plugins.models()}
         return {"instruments": ("model", drivers), "standards": ("kind", KINDS)}
+    if kind == "standards":
+        return {"standards": ("kind", KINDS)}
     if kind == "campaign":
         return {
             "measure": ("sequence", {name: plugins.sequence(name).Settings for name in plugins.sequences()})

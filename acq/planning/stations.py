@@ -13,6 +13,7 @@ from ...config.instruments import InstrumentSettings, endpoint_of
 from ...config.measure import Names
 from ...config.quantities import format_quantity
 from ...config.standards import KINDS, Standard
+from ...config.standards_file import JoinedStation, entries_of, is_meter, read_station_file
 from ...config.station import Station
 from ...config.tomlfile import Key, TomlFile, spelled
 from ...drivers.base import Driver
@@ -73,19 +74,24 @@ class LoadedStation:
     names: Names
     problems: list[str]
 
-    def certificate(self, standard: str) -> Certificate | None:
-        listed = self.station.standards[standard]
+    def is_shared(self, standard: str) -> bool:
+        return isinstance(self.file, JoinedStation) and self.file.shares(standard)
+
+    def certificate(self, standard: str, problems: list[str] | None = None) -> Certificate | None:
+        """Its mistakes go to `problems`, by default the station's."""
+        listed, options = self.station.standards[standard], self.station.tables
+        problems = self.problems if problems is None else problems
         if not listed.certificate:
             return None
+        if isinstance(self.file, JoinedStation) and self.file.shares(standard, "certificate"):
+            options = self.file.tables
         try:
-            whole = load_certificate(
-                self.file.path.parent / listed.certificate, self.station.tables, standard
-            )
+            whole = load_certificate(self.file.path.parent / listed.certificate, options, standard)
             return whole.of(listed.serial, listed.range)
         except InputError as error:
-            self.problems.extend(error.problems)
+            problems.extend(error.problems)
         except ValueError as error:
-            self.problems.append(self.file.problem(("standards", standard, "certificate"), str(error)))
+            problems.append(self.file.problem(("standards", standard, "certificate"), str(error)))
         return None
 
 
@@ -97,9 +103,27 @@ def load_station(path: Path) -> LoadedStation:
     return loaded
 
 
+def load_standards(path: Path) -> dict[str, Standard]:
+    """Of a file of standards or a station, with no driver or certificate loaded. Raises InputError."""
+    checker = Checker(read_station_file(path))
+    standards: dict[str, Standard | None] = {}
+    for name, table in entries_of(checker.file).items():
+        key = ("standards", name)
+        if is_meter(table):  # its ratings are its driver's
+            known = {each: table[each] for each in table.keys() & Standard.model_fields.keys()}
+            standards[name] = checker.salvage(Standard, key, {**known, "rated": "1 V"})
+        else:
+            standards[name] = _standard(checker, key, table, {})
+    if not standards:
+        checker.refuse((), "this file lists no standard; each is a table headed like [standards.PMJTC-1]")
+    if checker.problems:
+        raise InputError(*checker.problems)
+    return {name: each for name, each in standards.items() if each}
+
+
 def read_station(path: Path) -> LoadedStation:
     """As much of the station as is right, with the mistakes in the rest."""
-    checker = Checker(TomlFile.read(path))
+    checker = Checker(read_station_file(path))
     top = dict(checker.file.data)
     entries = {key: checker.table((key,), top.pop(key, {})) or {} for key in ("instruments", "standards")}
     station = checker.salvage(Station, (), top, {"name": ""}) or Station(name="")

@@ -7,8 +7,8 @@ from typing import Any
 from ...config.errors import InputError
 from ...config.measure import Names
 from ...config.standards import MeterStandard
+from ...config.standards_file import read_station_file
 from ...config.station import Station
-from ...config.tomlfile import TomlFile
 from ..clock import RealClock
 from ..connections import NoLink
 from ..planning.plan import Plan
@@ -19,7 +19,7 @@ from ..planning.stations import Checker, LoadedStation
 def against_today(plan: Plan, path: Path, finished: Collection[int]) -> list[str]:
     """Gives warnings. Raises InputError if what is left to do is beyond a rating in the station at `path`."""
     try:
-        checker = Checker(TomlFile.read(path))
+        checker = Checker(read_station_file(path))
     except InputError as error:
         return [f"the run's ratings and certificates cannot be compared with today's: {error}"]
     setup, top = plan.setup, checker.file.data
