@@ -12,7 +12,7 @@ from ..config.quantities import format_quantity
 from ..config.recipe import Recipe
 from .point_states import Ledger
 from .records import UNREADABLE, Record
-from .results import Evaluation, Findings, Result
+from .results import Evaluation, Findings, Result, name_of
 from .scatter import serial_warnings, with_between_days
 
 # A built-in sequence's is the function `analyse` of its folder's method.py.
@@ -101,12 +101,16 @@ def _with_room(result: Result, record: Record) -> Result:
 
 
 def _room_warnings(record: Record, results: Sequence[Result]) -> list[str]:
-    warnings: list[str] = []
+    warnings, levels = list[str](), dict[str, set[float]]()
+    for result in results:
+        levels.setdefault(result.standard, set()).add(result.level)
     for quantity, limits in record.setup.campaign.room.limits.items():
         for result in results:
             values = getattr(record.room, quantity)[_during(record, result)]
             values = values[np.isfinite(values)]
-            point = f"{result.standard} at {format_quantity(result.frequency, 'Hz')}"
+            point = f"{name_of(result)} at {format_quantity(result.frequency, 'Hz')}"
+            if len(levels[result.standard]) > 1:
+                point += f" and {format_quantity(result.level, 'A' if result.unit.endswith('A/A') else 'V')}"
             if not len(values):
                 warnings.append(
                     f"{point}: the room's {quantity} was not logged, so its limits are unconfirmed"

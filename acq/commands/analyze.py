@@ -20,6 +20,10 @@ def command(
     ],
     as_json: JsonFlag = False,
     report: Annotated[Path | None, typer.Option(help="Write a report, as .html or .pdf.")] = None,
+    plots: Annotated[
+        int | None,
+        typer.Option(min=0, max=500, help="The most plots in a run's report; diagnostics go first."),
+    ] = None,
     recipe: Annotated[
         Path | None, typer.Option(help="Analyse by this recipe, and show what changed.")
     ] = None,
@@ -45,13 +49,16 @@ def command(
             raise InputError(f"{report}: this is the archive itself; choose another name for the report")
     request = Request(load_recipe(recipe) if recipe else None, station, standard, *date_range(since, until))
     plugin_methods(station)  # so that a wrong station is refused once, and not for each archive
-    if combine or len(files) > 1 or files[0].is_dir() or is_pattern(files[0]):
+    many = combine or len(files) > 1 or files[0].is_dir() or is_pattern(files[0])
+    if plots is not None and (many or not report):
+        raise InputError("--plots belongs with the --report of one archive")
+    if many:
         _many(files, request, as_json, report, combine)
     else:
-        _one(files[0], request, as_json, report)
+        _one(files[0], request, as_json, report, plots)
 
 
-def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> None:
+def _one(path: Path, request: "Request", as_json: bool, report: Path | None, plots: int | None) -> None:
     from ...analysis.documents.document import Notice
     from ...analysis.imported.method import holdings, holdings_blocks, is_log
     from ...analysis.ladder.comparisons import ladder_hint
@@ -74,7 +81,7 @@ def _one(path: Path, request: "Request", as_json: bool, report: Path | None) -> 
     if report:
         from ...analysis.documents.render import write_report
 
-        write_report(measurement_report(record, evaluation, request.recipe, changed), report)
+        write_report(measurement_report(record, evaluation, request.recipe, changed, plots), report)
     if as_json:
         extra = {"changes": [change.to_json() for change in changes]} if changed else {}
         print_json(evaluation.to_json() | extra | ({"channels": holdings(record)} if is_log(record) else {}))

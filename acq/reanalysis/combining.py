@@ -7,7 +7,7 @@ from ...analysis.documents.document import Block, Notice, Paragraph, Table
 from ...analysis.documents.rounding import format_uncertainty
 from ...analysis.evaluate import evaluate
 from ...analysis.ladder.days import combine_days, day_warnings
-from ...analysis.reports.measurement import result_cells
+from ...analysis.reports.figures import result_cells
 from ...analysis.reports.words import counted
 from ...analysis.results import Result
 from ...config.errors import InputError

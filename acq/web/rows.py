@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...analysis.point_states import DONE, FAILED, SKIPPED, Ledger, PointState
 from ...analysis.records import Record
-from ...analysis.reports.measurement import result_cells
+from ...analysis.reports.figures import result_cells
 from ...analysis.reports.words import time_text
 from ...analysis.results import Result
 

@@ -83,6 +83,11 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
     results: list[Result] = []
     warnings: list[str] = []
     parts: list[tuple[int, AcDcMeasure, Measured]] = []
+    levels: dict[str, set[Level]] = {}
+    for measure in record.setup.campaign.measure:
+        if isinstance(measure, AcDcMeasure):
+            for arm in measure.arms[1:]:
+                levels.setdefault(arm.name, set()).add(measure.level)
     for index in indices:
         measure = record.setup.campaign.measure[index]
         assert isinstance(measure, AcDcMeasure)
@@ -92,6 +97,7 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         records = [as_pair(proved, index, n) for n in range(len(pairs))] if len(pairs) > 1 else [proved]
         found = [_measured(own, index, pair, recipe) for own, pair in zip(records, pairs, strict=True)]
         shared = _Shared(measure, found)
+        before = len(warnings)
         warnings += (text for note in record.notes("trial", index) for text in note.data["warnings"])
         warnings += (f"{measure.subject} at {text}" for text in proofs.warnings(notes))
         for own, pair, measured in zip(records, pairs, found, strict=True):
@@ -101,6 +107,8 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
             warnings += [*applied.warnings, *measured.warnings, *inputs.warnings]
             warnings += (f"{pair.subject} at {text}" for text in _cautions(record, index, pair, measured))
             warnings += _lopsided(pair, measured)
+            if pair.test.own_range or len(levels[pair.test.name]) > 1:
+                warnings[before:] = (_with_level(text, pair) for text in warnings[before:])
 
     warnings += _counted_twice(record, indices)
 
@@ -110,6 +118,13 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         return describe_transfers(record, recipe, parts, results)
 
     return Findings(results, warnings, describe)
+
+
+def _with_level(warning: str, pair: AcDcMeasure) -> str:
+    """Where a standard has several levels, its name alone does not say which is meant."""
+    name = pair.test.name
+    named = warning.startswith((f"{name} at ", f"{name}: "))
+    return f"{pair.test.title}, {pair.level}{warning.removeprefix(name)}" if named else warning
 
 
 def certified_factor(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,30 +10,73 @@ import numpy as np
 from ...config.acdc.measure import AcDcMeasure
 from ...config.quantities import format_quantity
 from ..documents.document import Plot
+from ..documents.once import listed
 from ..drift.allan import allan_deviation
+from ..matrix import matrices
 from ..records import Record
-from ..results import Result
+from ..results import Result, range_of, subject_of
 from .points import whole_outputs
 from .settling import Course
 
 _MOST_SERIES = 8  # that a legend can name, and colours tell apart
+_MOST_CURVES, _MOST_PANELS = 4, 12  # in a panel, and in a figure
 _MOST_MARKS = 3000  # beyond them, a plot is drawn as an image to keep the page small
 _STATE_COLOURS = {"ac": "C0", "dc+": "C1", "dc-": "C2", "ref": "C1"}
 
 
-def frequency_plot(results: Sequence[Result], bare: bool = False) -> Plot:
-    ordered = sorted(results, key=lambda result: result.frequency)
-    frequencies, values = [each.frequency for each in ordered], [each.value for each in ordered]
+def _level(result: Result) -> str:
+    return format_quantity(result.level, "A" if result.unit.endswith("A/A") else "V")
 
-    def draw(figure: Any) -> None:
-        axes = figure.subplots()
+
+def _subject(result: Result) -> str:
+    return f"{subject_of(result)} at {_level(result)}"
+
+
+def frequency_plots(results: Sequence[Result]) -> list[Plot]:
+    """For each standard: a panel for each range, and in it a curve for each level."""
+    plots: list[Plot] = []
+    for matrix in matrices(results):
+        curves: dict[str, list[list[Result]]] = {}
+        for row in matrix.rows(references=True):
+            curve = [row[frequency] for frequency in sorted(row)]
+            curves.setdefault(range_of(curve[0]), []).append(curve)
+        panels = [
+            (f"{label} range" * bool(label), own[start : start + _MOST_CURVES])
+            for label, own in curves.items()
+            for start in range(0, len(own), _MOST_CURVES)
+        ]
+        for start in range(0, len(panels), _MOST_PANELS):
+            own = panels[start : start + _MOST_PANELS]
+            levels = listed(_level(curve[0]) for _, panel in own for curve in panel)
+            caption = f"The difference of {matrix.subject} at {levels}. Bars are expanded uncertainties."
+            height = 2.6 if len(own) < 3 else 0.4 + 1.6 * math.ceil(len(own) / 3)
+            plots.append(Plot(caption, partial(_draw_panels, own), height))
+    return plots
+
+
+def frequency_plot(results: Sequence[Result], bare: bool) -> Plot:
+    return frequency_plots(results)[0]
+
+
+def _draw_panels(panels: Sequence[tuple[str, Sequence[Sequence[Result]]]], figure: Any) -> None:
+    columns = min(len(panels), 3)
+    grid = figure.subplots(math.ceil(len(panels) / columns), columns, sharex=True, squeeze=False).ravel()
+    for axes, (title, curves) in zip(grid, panels, strict=False):
         axes.axhline(0, color="#888888", linewidth=0.6)
-        axes.errorbar(frequencies, values, [each.U for each in ordered], fmt="o", color="C0")
-        axes.set_xscale("log")
+        for place, curve in enumerate(curves):
+            aside = 1.08 ** (place - (len(curves) - 1) / 2)  # or the bars would hide one another
+            points = np.array([(each.frequency * aside, each.value, each.U) for each in curve]).T
+            axes.errorbar(*points, fmt="o", markersize=3, elinewidth=0.8, label=_level(curve[0]))
+        axes.set(xscale="log", title=title)
+        axes.legend(fontsize=6.5, handletextpad=0.3, borderpad=0.3)
+    for axes in grid[len(panels) :]:
+        axes.remove()
+    for axes in grid[max(len(panels) - columns, 0) : len(panels)]:
+        axes.tick_params(labelbottom=True)
         axes.set_xlabel("Frequency (Hz)")
-        axes.set_ylabel(f"δ{' less the reference’s' * bare} ({ordered[0].unit})")
-
-    return Plot(f"The difference of {ordered[0].standard}. Bars are expanded uncertainties.", draw)
+    first = panels[0][1][0][0]
+    for axes in grid[: len(panels) : columns]:
+        axes.set_ylabel(f"δ{' less the reference’s' * ('relative_to' in first.extras)} ({first.unit})")
 
 
 def determinations_plot(results: Sequence[Result]) -> Plot | None:
@@ -62,7 +106,9 @@ def determinations_plot(results: Sequence[Result]) -> Plot | None:
         if len(results) <= _MOST_SERIES:
             figure.legend(loc="outside right upper")
 
-    caption = "The determinations in time, with the type A uncertainty of a single one."
+    caption = (
+        f"{_subject(results[0])}: the determinations in time, with the type A uncertainty of a single one."
+    )
     if any(each.rejected for result in results for each in result.determinations):
         caption += " Crosses along the top mark those that do not count."
     return Plot(caption, draw)
@@ -97,10 +143,12 @@ def cycle_plot(record: Record, index: int, measure: AcDcMeasure) -> Plot | None:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
 
     at = format_quantity(note.data["frequency"], "Hz")
-    return Plot(f"Every reading of determination {note.data['number']}, at {at}.", draw, 3.8)
+    return Plot(
+        f"{measure.heading()}: every reading of determination {note.data['number']}, at {at}.", draw, 3.8
+    )
 
 
-def settling_plot(course: Course | None, unit: str) -> Plot | None:
+def settling_plot(course: Course | None, unit: str, subject: str) -> Plot | None:
     if course is None:
         return None
     # The dip of the transfer may leave far more than is of interest, so the scale is that of the rest.
@@ -122,8 +170,9 @@ def settling_plot(course: Course | None, unit: str) -> Plot | None:
         axes.set_ylabel(f"δ less its last value ({unit})")
 
     caption = (
-        "δ against the time into the step, as the mean of all the steps that were watched. It has settled "
-        "where the curve is flat. Bars are two standard uncertainties; neighbouring points err together."
+        f"{subject}: δ against the time into the step, as the mean of all the steps that were watched. It "
+        "has settled where the curve is flat. Bars are two standard uncertainties; neighbouring points err "
+        "together."
     )
     if course.settled:
         caption += (
@@ -160,7 +209,7 @@ def allan_plot(results: Sequence[Result]) -> Plot | None:
             figure.legend(loc="outside right upper")
 
     return Plot(
-        "The overlapping Allan deviation of the determinations, with its standard uncertainty. "
-        "While it falls as the root of the time, more repeats pay.",
+        f"{_subject(results[0])}: the overlapping Allan deviation of the determinations, with its standard "
+        "uncertainty. While it falls as the root of the time, more repeats pay.",
         draw,
     )

@@ -1,21 +1,23 @@
-"""The ac-dc part of a report: the method in words, the exponents and checks, and the plots."""
+"""The ac-dc part of a report: the method in words, told once, with its tables and plots."""
 
-import math
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from ...config.acdc.measure import AcDcMeasure
 from ...config.acdc.tee import TeeArms
-from ...config.quantities import format_quantity
+from ...config.quantities import Level, format_quantity
 from ...config.recipe import Recipe
-from ..documents.document import Block, Heading, Paragraph, Table
-from ..documents.rounding import format_dof, format_pair
+from ..documents.document import Block, Heading
+from ..documents.once import listed, told_once
+from ..documents.rounding import format_pair
 from ..records import Record
 from ..results import Result
-from .plots import allan_plot, cycle_plot, determinations_plot, frequency_plot, settling_plot
+from .plots import allan_plot, cycle_plot, determinations_plot, frequency_plots, settling_plot
 from .points import Measured
+from .tables import Part, transfer_tables
 
 _DRIFTS = ("No drift is removed", "A linear drift", "A quadratic drift", "A cubic drift")
-_ARRIVAL = ("heater resistance", "thermocouple resistance", "insulation resistance")
 DEFINITION = (
     "The ac-dc difference is δ = (ac − dc)/dc at equal output, dc being the mean of both polarities. "
     "It is positive when more ac is needed."
@@ -28,39 +30,74 @@ def describe_transfers(
     parts: Sequence[tuple[int, AcDcMeasure, Measured]],
     results: Sequence[Result],
 ) -> list[Block]:
-    blocks: list[Block] = []
-    for index, measure, measured in parts:
-        own = [
-            result for result in results if (result.measure, result.standard) == (index, measure.test.name)
-        ]
-        blocks.append(Heading(f"{measure.test.name} against {measure.reference.name} at {measure.level}", 2))
-        if own:
-            blocks.append(frequency_plot(own, measure.bare_difference))
-        blocks.append(Paragraph(f"{DEFINITION} {' '.join(_circuit(measure))}"))
-        blocks.append(Paragraph(measured.method or " ".join(_protocol(measure, recipe))))
-        blocks.append(Paragraph(" ".join(_corrections(measure))))
-        blocks += _arrivals(record, index)
-        if measured.exponents:
-            blocks.append(_exponents(measure, measured))
-        if measured.differences:
-            blocks.append(_points(measure, measured, own))
+    own: dict[tuple[int, str], list[Result]] = {}
+    for result in results:
+        own.setdefault((result.measure, result.standard), []).append(result)
+    whole = [Part(*each, own.get((each[0], each[1].test.name), [])) for each in parts]
+    lead, names = _names(whole)
+    told = [(name, _told(each, recipe)) for name, each in zip(names, whole, strict=True)]
+    tests, references = (listed(each.measure.arms[side].name for each in whole) for side in (1, 0))
+    blocks: list[Block] = (
+        [Heading("Against frequency", 2, "results"), *frequency_plots(results)] if results else []
+    )
+    blocks += [Heading(f"{tests} against {references}", 2), *told_once(told, lead)]
+    blocks += transfer_tables(record, whole)
+    for number, measure, measured, found in sorted(whole, key=_doubt, reverse=True):
         plots = (
-            settling_plot(measured.course, measure.unit),
-            determinations_plot(own),
-            cycle_plot(record, index, measure),
-            allan_plot(own),
+            settling_plot(measured.course, measure.unit, measure.heading()),
+            determinations_plot(found),
+            cycle_plot(record, number, measure),
+            allan_plot(found),
         )
-        if own and measured.course is None:
-            blocks.append(
-                Paragraph("The settling was not checked: too few steps were watched as they settled.")
-            )
-        blocks += filter(None, plots)
+        blocks += [Heading(measure.heading(), 2, "diagnostics"), *filter(None, plots)]
     return blocks
+
+
+def _doubt(part: Part) -> tuple[bool, float]:
+    """A long report draws only the first levels' diagnostics: those with a warning, then the noisiest."""
+    shares = [each.u_a / each.u for each in part.results if each.u > 0 and each.u_a > 0]
+    return bool(part.measured.warnings), max(shares, default=0.0)
+
+
+def _names(parts: Sequence[Part]) -> tuple[str, list[str]]:
+    """As short as will tell them apart, with the word that leads them."""
+    measures = [each.measure for each in parts]
+    one = len({each.test.name for each in measures}) == 1
+    ranges: dict[Level, set[str | None]] = {}
+    for each in measures:
+        ranges.setdefault(each.level, set()).add(each.test.own_range)
+    names = [
+        f"{each.level}" + f" on the {each.test.own_range} range" * (len(ranges[each.level]) > 1)
+        if one
+        else each.heading()
+        for each in measures
+    ]
+    counts = Counter(names)
+    for place, each in enumerate(measures):
+        if counts[names[place]] > 1:
+            ends = (format_quantity(end(each.frequencies), "Hz") for end in (min, max))
+            names[place] += f" ({' to '.join(dict.fromkeys(ends))})"
+    if len(set(names)) < len(names):
+        names = [
+            f"{name}, against {each.measure.reference.name} (measure {each.number + 1})"
+            for name, each in zip(names, parts, strict=True)
+        ]
+    return "At" if one else "For", names
+
+
+def _told(part: Part, recipe: Recipe) -> list[list[str]]:
+    _, measure, measured, results = part
+    protocol = (
+        re.split(r"(?<=\.) (?=[A-Z])", measured.method) if measured.method else [*_protocol(measure, recipe)]
+    )
+    if results and measured.course is None:
+        protocol.append("The settling was not checked: too few steps were watched as they settled.")
+    return [[DEFINITION, *_circuit(measure)], protocol, list(_corrections(measure))]
 
 
 def _circuit(measure: AcDcMeasure) -> Iterator[str]:
     joined = "in series" if measure.level.unit == "A" else "in parallel"
-    through = f", through the amplifier {measure.amplifier}" if measure.amplifier else ""
+    through = ", through a transconductance amplifier" if measure.amplifier else ""
     yield f"The two standards were driven {joined}{through}."
     for arm in measure.arms:
         if arm.shunt:
@@ -69,12 +106,9 @@ def _circuit(measure: AcDcMeasure) -> Iterator[str]:
             yield f"{arm.standard} lay behind the range resistor {arm.resistor}."
         if arm.divider:
             yield f"The output of {arm.standard} was read against {arm.divider:g} times the other's."
-    for source, stage in (
-        (measure.ac_source, measure.ac_amplifier),
-        (measure.rf_source, measure.rf_amplifier),
-    ):
+    for source, stage in (("ac source", measure.ac_amplifier), ("rf generator", measure.rf_amplifier)):
         if stage:
-            yield f"The amplifier {stage} raised the voltage of {source}."
+            yield f"An amplifier raised the voltage of the {source}."
     if measure.reference_frequency:
         base = format_quantity(measure.reference_frequency, "Hz")
         yield f"Each frequency was compared with {base}, and {base} with dc."
@@ -102,8 +136,9 @@ def _corrections(measure: AcDcMeasure) -> Iterator[str]:
     if measure.bare_difference:
         yield "No certificate is applied: the result is the test's difference less the reference's."
     else:
-        names = ", ".join(known.name for known in measure.known())
-        yield f"Certified differences are applied for {names}: interpolated, and never extrapolated."
+        yield "The reference's certified difference is applied: interpolated, and never extrapolated."
+        if others := [known.name for known in measure.known() if known.partner]:
+            yield f"The certified difference of {listed(others)} is allowed for, as a part of a pair."
     if isinstance(tee := measure.tee, TeeArms):
         arms = " and ".join(format_quantity(each, "m") for each in (tee.reference, tee.test))
         yield f"The rise along the tee's arms, of {arms}, is computed from each converter's admittance."
@@ -119,77 +154,3 @@ def _plane(plane: str | float) -> str:
     if isinstance(plane, str):
         return "at its connector" if plane == "connector" else "at the centre of the tee"
     return f"{format_quantity(plane, 'm')} ahead of its connector"
-
-
-def _arrivals(record: Record, index: int) -> Iterator[Table]:
-    rows: list[list[str]] = []
-    for note in record.notes("arrival", index):
-        own = record.readings.step == note.data["steps"][0]
-        channels: list[int] = record.readings.channel[own].tolist()
-        answers = {
-            record.channels[channel].quantity: format_quantity(value, "Ω", 5)
-            for channel, value in zip(channels, record.readings.value[own].tolist(), strict=True)
-        }
-        verdict = f"failed: {note.data['failed']}" if note.data["failed"] else "passed"
-        rows.append([note.data["standard"], *(answers.get(each, "") for each in _ARRIVAL), verdict])
-    if rows:
-        header = ["Standard", "Heater", "Output", "Insulation", "Outcome"]
-        yield Table(
-            header, rows, "Arrival checks, as the operator typed them. Insulation must exceed 100 MΩ."
-        )
-
-
-def _exponents(measure: AcDcMeasure, measured: Measured) -> Table:
-    rows = [
-        [arm.standard, *format_pair(each.value, each.u), format_dof(each.dof)]
-        for arm, each in zip(measure.arms, measured.exponents, strict=True)
-    ]
-    caption = "Measured exponents, in E = k·Uⁿ."
-    if not measured.method:
-        caption += " They hold at the steps' own wait, where a slow tail leaves them below the steady values."
-    return Table(["Converter", "n", "u", "dof"], rows, caption)
-
-
-def _points(measure: AcDcMeasure, measured: Measured, results: Sequence[Result]) -> Table:
-    def micro(value: float) -> str:
-        return f"{value * 1e6:z.1f}" if math.isfinite(value) else ""
-
-    settled = any(point.u_settling for point in measured.differences)
-    header = [
-        "Frequency",
-        "Against",
-        "Kept",
-        "Difference",
-        "u",
-        *["u, settling"] * settled,
-        "Mismatch",
-        "Reversal, ref.",
-        "Reversal, test",
-    ]
-    rows = [
-        [
-            format_quantity(point.frequency, "Hz"),
-            format_quantity(point.base, "Hz") if point.base else "dc",
-            f"{point.count} of {len(point.determinations)}",
-            *(
-                format_pair(math.expm1(point.value) * 1e6, point.u * 1e6)
-                if point.u > 0
-                else (micro(math.expm1(point.value)), "")
-            ),
-            *[f"{point.u_settling * 1e6:.2g}"] * settled,
-            micro(point.mismatch),
-            *map(micro, point.reversal),
-        ]
-        for point in measured.differences
-    ]
-    if measure.counter:
-        header.append("Counter")
-        counted = {result.frequency: result.extras.get("counted_frequency") for result in results}
-        for row, point in zip(rows, measured.differences, strict=True):
-            hertz = counted.get(point.frequency)
-            row.append(format_quantity(hertz, "Hz", 7) if isinstance(hertz, float) else "")
-    caption = (
-        f"As measured, in {measure.unit}: test less reference before any certificate, with its type A "
-        "uncertainty; the mean mismatch; and each reversal error, which includes the dc source's own."
-    )
-    return Table(header, rows, caption, labels=2)

@@ -14,6 +14,7 @@ from ..capacitance.inputs import PER_UNIT, UNIT, defined_at
 from ..capacitance.report import MOST_ROWS, leads_text, limited, loss_table, result_plots, when
 from ..capacitance.series import series_blocks
 from ..documents.document import Block, Heading, Paragraph, Plot, Table
+from ..documents.once import listed
 from ..documents.rounding import format_pair, format_value
 from ..results import Result
 from .chain import Chain
@@ -35,24 +36,43 @@ class Occasion(NamedTuple):
 
 def describe_bridge(setup: Setup, occasions: Sequence[Occasion]) -> list[Block]:
     blocks: list[Block] = [Heading("Capacitance by a coaxial bridge")] if occasions else []
+    means: list[Block] = []
+    diagnostics: list[Block] = []
+    said: dict[str, int] = {}
     indices = list(dict.fromkeys(each.index for each in occasions))
     for index in indices:
         own = [each for each in occasions if each.index == index]
         measure, results = own[0].measure, [result for each in own for result in each.results]
         rounds = [round for each in own for _, round in each.rounds]
-        if len(indices) > 1:
-            blocks.append(Heading(f"Measure {index + 1}", 2))
-        blocks += [*map(Paragraph, _method(setup, measure)), *series_blocks(results), *_chain_table(own)]
+        title = f"Measure {index + 1}: {listed(each.standard for each in results)}".rstrip(": ")
+        blocks += [Heading(title, 2)] * (len(indices) > 1)
+        method = _method(setup, measure)
+        if same := sorted({said[text] for text in method if text in said}):
+            rest = " But:" * any(text not in said for text in method)
+            blocks.append(
+                Paragraph(f"The method is that of measure {listed(str(n + 1) for n in same)}.{rest}")
+            )
+        blocks += [Paragraph(text) for text in method if said.setdefault(text, index) == index]
+        means += series_blocks(results)
+        blocks += _chain_table(own)
         blocks += [*_closure(own), *_bank(results), *_ratio_errors(results), *loss_table(results)]
-        blocks += [*_correlations(own[-1].results), *result_plots(results), *_null_table(own)]
+        blocks += [*_correlations(own[-1].results), *result_plots(results)]
+        diagnostics += [
+            Heading(title if len(indices) > 1 else "The nulls", 2, "diagnostics"),
+            *_null_table(own),
+        ]
+        at = f"At {listed(format_quantity(each.level, 'V') for each in results)}. " if results else ""
         if nulls := [null for round in rounds for null in round.nulls if null.search][:MOST_ROWS]:
-            blocks.append(Plot("How far each setting was from its null.", partial(_draw_search, nulls), 2.6))
+            diagnostics.append(
+                Plot(f"{at}How far each setting was from its null.", partial(_draw_search, nulls), 2.6)
+            )
         whole = 2 * len(measure.positions(setup.station))
         if pairs := [pair for round in rounds for pair in round.pairs][:MOST_ROWS]:
-            caption = "Second null less first, in phase, with ± u. The band is what close_within allows."
+            caption = f"{at}Second null less first, in phase, with ± u. "
+            caption += "The band is the most that the campaign allows."
             height = 1.2 + 0.2 * min(whole // 2, _MOST_NAMED)
-            blocks.append(Plot(caption, partial(_draw_gaps, pairs, measure.close_within), height))
-    return blocks
+            diagnostics.append(Plot(caption, partial(_draw_gaps, pairs, measure.close_within), height))
+    return [*means, *blocks, *diagnostics]
 
 
 def _method(setup: Setup, measure: BridgeMeasure) -> list[str]:
@@ -71,12 +91,13 @@ def _nulls(layout: Layout) -> str:
     for bridge, frequency in dict.fromkeys((each.bridge, each.frequency) for each in layout.balances):
         way = f"at {format_quantity(frequency, 'Hz', 12) if frequency else 'dc'} "
         if bridge.detector:
-            way += f"on {bridge.detector}, by {bridge.injection or 'dials that the operator set'}"
+            way += "on a detector, by "
+            way += "an injection source" if bridge.injection else "dials that the operator set"
         else:
             way += "by hand, and the dials were written down"
         auxiliaries = " and ".join(each.name for each in bridge.auxiliaries)
         way += f", with auxiliary balances ({auxiliaries})" * bool(auxiliaries)
-        ways.setdefault(way + f", connected by {bridge.switch}" * bool(bridge.switch), []).append(bridge.name)
+        ways.setdefault(way + ", connected by a switch" * bool(bridge.switch), []).append(bridge.name)
     text = "".join(
         f"The bridges {', '.join(names)} were nulled {way}. "
         if names[1:]
@@ -97,7 +118,7 @@ def _nulls(layout: Layout) -> str:
 
 def _model(layout: Layout) -> str:
     steps, measure = layout.balances, layout.measure
-    clock = f"counted by {measure.counter}" if measure.counter else "that the source was set to"
+    clock = "that a counter measured" if measure.counter else "that the source was set to"
     sentences = {
         "A ratio bridge gives Y_large / Y_small = n (1 + δ)(1 + Δ), with its ratio error δ.": any(
             len(each.sides) == 2 and each.ratio for each in steps

@@ -11,6 +11,7 @@ from ...config.capacitance.measure import CapacitanceMeasure
 from ...config.quantities import format_quantity
 from ...config.setup import Setup
 from ..documents.document import Block, Heading, Paragraph, Plot, Table
+from ..documents.once import listed, told_once
 from ..documents.rounding import format_pair
 from ..results import Result
 from .inputs import PER_UNIT, UNIT
@@ -38,6 +39,10 @@ def leads_text(setup: Setup, names: Sequence[str]) -> str:
     return "The station gives no leads, so none are corrected for."
 
 
+def _levels(results: Sequence[Result]) -> str:
+    return listed(format_quantity(each, "V") for each in sorted({result.level for result in results}))
+
+
 def loss_table(results: Sequence[Result]) -> list[Block]:
     rows: list[list[str]] = []
     for each in results:
@@ -47,7 +52,7 @@ def loss_table(results: Sequence[Result]) -> list[Block]:
             pair = format_pair(value * 1e6, u * 1e6) if isinstance(u, float) else (f"{value * 1e6:.3f}", "–")
             name = each.standard + " (difference)" * (loss is None)
             rows.append([name, when(each.time), format_quantity(each.frequency, "Hz"), *pair])
-    caption = "Loss, with its standard uncertainty, to which the budget adds nothing."
+    caption = f"Loss at {_levels(results)}, with its standard uncertainty, to which the budget adds nothing."
     if any(each.extras.get("loss_difference") is not None for each in results):
         caption += " A difference is between the two of a ratio, or from a reference whose loss is not given."
     header = ["Standard", "Time (UTC)", "Frequency", "tan δ (1e-6)", "u (1e-6)"]
@@ -105,49 +110,55 @@ def result_plots(results: Sequence[Result]) -> list[Block]:
     drawn: list[tuple[str, Callable[[Any], None]]] = []
     for name in dict.fromkeys(each.standard for each in results):
         own = [each for each in results if each.standard == name]
+        subject = f"{name} at {_levels(own)}"
         if len({d.time for each in own for d in each.determinations}) > 1:
-            caption = f"{name}: each determination (a cross if it does not count), and the means with ± u(A)."
+            caption = (
+                f"{subject}: each determination (a cross if it does not count), and the means with ± u(A)."
+            )
             drawn.append((caption, partial(_draw_history, own)))
         if len({each.frequency for each in own}) > 1 and all("u_loss" in each.extras for each in own):
-            drawn.append((f"{name} against frequency, with ± u.", partial(_draw_frequency, own)))
+            drawn.append((f"{subject}, against frequency, with ± u.", partial(_draw_frequency, own)))
     blocks: list[Block] = [Plot(caption, draw, 2.6) for caption, draw in drawn[:_MOST_PLOTS]]
     if len(drawn) > _MOST_PLOTS:
         blocks.append(Paragraph(f"{len(drawn) - _MOST_PLOTS} more plots are left out."))
     return blocks
 
 
-def _method(setup: Setup, measure: CapacitanceMeasure) -> str:
-    meter = f"{measure.meter} ({setup.station.instruments[measure.meter].model})"
-    text = (
-        f"Each capacitor was connected to {meter} by {measure.switch or 'hand'}, "
-        f"at no more than {format_quantity(measure.level, 'V')}, left for {measure.settle:g} s, and read "
-        f"{measure.readings} times with the averaging exponent {measure.averaging}. "
-    )
+def _method(setup: Setup, measure: CapacitanceMeasure) -> list[str]:
+    told = [
+        f"Each capacitor was connected to the bridge {'through a switch' if measure.switch else 'by hand'}.",
+        f"It had no more than {format_quantity(measure.level, 'V')} across it.",
+        f"It was left for {measure.settle:g} s, and read {measure.readings} times with the averaging "
+        f"exponent {measure.averaging}.",
+    ]
     if measure.reference:
-        text += (
-            f"A determination reads {measure.reference}, the unknown twice, and {measure.reference} again. "
+        told += [
+            f"A determination reads {measure.reference}, the unknown twice, and {measure.reference} again.",
             "The reference's reading is interpolated to the unknown's mean time, and their ratio multiplies "
-            "its certified value, so that the meter's gain and any steady drift cancel. "
-        )
+            "its certified value, so that the meter's gain and any steady drift cancel.",
+        ]
     else:
-        text += "A determination is the mean of those readings, and so rests on the meter's own calibration. "
-    return (
-        f"{text}{leads_text(setup, measure.connected)} A result is the mean of its determinations, with "
-        "a type A uncertainty from their scatter. It holds for the room and the voltage of its measurement."
-    )
+        told.append(
+            "A determination is the mean of those readings, and so rests on the meter's own calibration."
+        )
+    return [
+        *told,
+        leads_text(setup, measure.connected),
+        "A result is the mean of its determinations, with a type A uncertainty from their scatter. It holds "
+        "for the room and the voltage of its measurement.",
+    ]
 
 
 def describe_meter(setup: Setup, indices: Sequence[int], results: Sequence[Result]) -> list[Block]:
-    blocks: list[Block] = [Heading("Capacitance by a self-balancing bridge")]
+    told: list[tuple[str, list[list[str]]]] = []
+    means: list[Block] = []
+    plots: list[Block] = []
     for index in indices:
         measure, own = setup.campaign.measure[index], [each for each in results if each.measure == index]
         assert isinstance(measure, CapacitanceMeasure)
-        if len(indices) > 1:
-            blocks.append(Heading(f"Measure {index + 1}", 2))
-        blocks += [
-            Paragraph(_method(setup, measure)),
-            *series_blocks(own),
-            *loss_table(own),
-            *result_plots(own),
-        ]
-    return blocks
+        name = f"measure {index + 1} (up to {format_quantity(measure.level, 'V')})"
+        told.append((name, [_method(setup, measure)]))
+        means += series_blocks(own)
+        plots += result_plots(own)
+    heading = Heading("Capacitance by a self-balancing bridge")
+    return [*means, heading, *told_once(told, "In"), *loss_table(results), *plots]

@@ -8,6 +8,7 @@ from statistics import fmean, variance
 
 from ...config.quantities import format_quantity
 from ..documents.document import Block, Heading, Paragraph, Table
+from ..documents.once import listed
 from ..documents.rounding import format_pair, format_uncertainty
 from ..results import Component, Result
 from ..uncertainty.uncertain import Uncertain, total
@@ -67,10 +68,14 @@ def series_blocks(results: Sequence[Result]) -> list[Block]:
     ]
     header = ["Standard", "Frequency", "Dates (UTC)", "Occasions", "Mean", "U", "k", "Unit"]
     caption = (
+        f"At {listed(format_quantity(each.level, 'V') for each in means)}. "
         "Each occasion has the same weight, so a steady drift gives the value at their mean time. "
         "Inputs that the occasions share do not average down."
     )
-    blocks: list[Block] = [Heading("Mean of the series", 2), Table(header, rows, caption, labels=3)]
+    blocks: list[Block] = [
+        Heading("Mean of the series", 2, "results"),
+        Table(header, rows, caption, labels=3),
+    ]
     blocks += map(_budget, means[:_MOST_BUDGETS])
     if (more := len(means) - _MOST_BUDGETS) > 0:
         blocks.append(Paragraph(f"The budgets of {more} more means are left out."))
@@ -85,7 +90,8 @@ def _budget(mean: Result) -> Table:
         if each.u >= mean.u / 100
     ]
     caption = (
-        f"Budget of the mean of {mean.standard} at {format_quantity(mean.frequency, 'Hz')}. "
+        f"Budget of the mean of {mean.standard} at {format_quantity(mean.level, 'V')} and "
+        f"{format_quantity(mean.frequency, 'Hz')}. "
         "Terms under 1 % of the whole are counted, but not listed."
     )
     return Table(["Component", "Type", f"u ({mean.unit})", "dof"], rows, caption, labels=2)

@@ -5,13 +5,15 @@ Every string here is plain text: the renderers escape it, so a name can never be
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
 class Heading:
     text: str
     level: int = 1  # 1 or 2, below the title
+    # Where a run's report puts a method's heading, with the blocks that follow it.
+    section: Literal["results", "method", "diagnostics"] = "method"
 
 
 @dataclass(frozen=True)

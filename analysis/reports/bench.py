@@ -1,13 +1,16 @@
 """The instruments and standards of a run."""
 
+from ...config.certificate import Certificate
 from ...config.quantities import convert, format_quantity
 from ...config.recipe import Recipe
 from ...config.standards import Capacitance, Standard
+from ...config.tomlfile import texts_in
 from ..documents.document import Block, Heading, Table
 from ..records import Record
-from .words import period_of, utc
+from .words import counted, period_of, utc
 
 _MOST_CERTIFICATES, _MOST_POINTS = 12, 40
+_MOST_LISTED = 12  # points of a certificate; more are set out by level and frequency
 _CANNOT = {
     "identity": "its identity",
     "readback": "that it took its settings",
@@ -18,26 +21,17 @@ _CANNOT = {
 
 def standards_used(record: Record) -> list[str]:
     """Those that a measure names anywhere in its settings, in the station's order."""
-    named: set[str] = set()
-    pending: list[object] = [measure.model_dump(mode="json") for measure in record.setup.campaign.measure]
-    while pending:
-        match item := pending.pop():
-            case str():
-                named.add(item)
-            case dict():
-                pending += item.values()  # pyright: ignore[reportUnknownMemberType, reportUnknownVariableType]
-            case list():
-                pending += item  # pyright: ignore[reportUnknownVariableType]
-            case _:
-                pass
+    named = set(texts_in([measure.model_dump(mode="json") for measure in record.setup.campaign.measure]))
     return [name for name in record.setup.station.standards if name in named]
 
 
 def kind_of(standard: Standard) -> str:
     """With its nominal value."""
-    kind = standard.kind.replace("-", " ").replace("hall", "Hall")
+    kind = standard.kind.replace("-", " ").replace("hall", "Hall").replace("acdc", "ac-dc")
     if isinstance(standard, Capacitance):
         return f"{kind}, {format_quantity(standard.nominal, 'F')}"
+    if ranges := getattr(standard, "ranges", None):
+        return f"{kind}, {counted(len(ranges), 'range')}"
     ohms = getattr(standard, "resistance", None)
     return f"{kind}, {format_quantity(ohms, 'Ω')}" if ohms else kind
 
@@ -57,12 +51,16 @@ def _standards(record: Record, recipe: Recipe) -> Table:
     rows: list[list[str]] = []
     for name in standards_used(record):
         standard, due = record.setup.station.standards[name], "–"
-        certificate = standard.certificate or "none"
+        certificate = (
+            standard.certificate and (standard.certificate_number or standard.certificate)
+        ) or "none"
         if name in recipe.certificates:  # the station's date belongs to the certificate that this replaces
             certificate = f"{recipe.certificates[name].name} (recipe)"
         elif standard.due:
             due = f"{standard.due}{' OVERDUE' if period and standard.due < utc(period[1]).date() else ''}"
-        kind = kind_of(standard)
+        kind = "\n".join(
+            filter(None, [kind_of(standard), " ".join(filter(None, [standard.maker, standard.model]))])
+        )
         rows.append([name, kind, standard.serial or "not given", str(standard.rated), certificate, due])
     return Table(["Standard", "Kind", "Serial", "Rated", "Certificate", "Due"], rows, "Standards", labels=6)
 
@@ -74,6 +72,9 @@ def _certified(record: Record, recipe: Recipe) -> list[Table]:
     for name in [name for name in standards_used(record) if name in certificates][:_MOST_CERTIFICATES]:
         certificate = certificates[name]
         unit, level_unit, points = certificate.unit, certificate.level_unit, certificate.points
+        if level_unit and len(points) > _MOST_LISTED:
+            tables.append(_by_level(name, certificate, level_unit))
+            continue
         rows = [
             [
                 *([point.range] if point.range else []),
@@ -91,6 +92,33 @@ def _certified(record: Record, recipe: Recipe) -> list[Table]:
         part = f"; the first {_MOST_POINTS} of its {len(points)} points" * (len(points) > _MOST_POINTS)
         tables.append(Table(header, rows, f"The certificate of {name}, as it was used{part}", labels=0))
     return tables
+
+
+def _by_level(name: str, certificate: Certificate, level_unit: str) -> Table:
+    cells: dict[tuple[str, float], dict[float, str]] = {}
+    for point in certificate.points:
+        value, u = (convert(each, "", certificate.unit) for each in (point.value, point.u))
+        cells.setdefault((point.range or "", point.level or 0.0), {})[point.frequency] = (
+            f"{value:.9g}\n({u:.3g})"
+        )
+    kept, ranged = list(cells.items())[:_MOST_POINTS], bool(certificate.ranges)
+    frequencies = sorted({frequency for _, row in kept for frequency in row})
+    header = [
+        *["Range"] * ranged,
+        "Level",
+        *(format_quantity(each, "Hz") for each in frequencies[:_MOST_POINTS]),
+    ]
+    rows = [
+        [
+            *[label] * ranged,
+            format_quantity(level, level_unit),
+            *(row.get(each, "") for each in frequencies[:_MOST_POINTS]),
+        ]
+        for (label, level), row in kept
+    ]
+    caption = f"The certificate of {name}, as it was used: each value and its (u), in {certificate.unit}"
+    cut = max(len(cells), len(frequencies)) > _MOST_POINTS
+    return Table(header, rows, caption + f"; at most {_MOST_POINTS} levels and frequencies" * cut, 1 + ranged)
 
 
 def instruments_used(record: Record) -> list[tuple[str, str, str]]:

@@ -1,38 +1,34 @@
 """A run's results as the terminal shows them, and as the report that a metrologist signs."""
 
-import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
 
-from ...config.quantities import format_quantity
 from ...config.recipe import Recipe
-from ..documents.document import Block, Document, Facts, Heading, Notice, Paragraph, Plot, Table
-from ..documents.rounding import decimal_places, format_dof, format_uncertainty, format_value
+from ..documents.document import Block, Document, Facts, Heading, Notice, Paragraph, Table
+from ..matrix import Matrix, matrices, reference_of
 from ..records import Record
-from ..results import Evaluation, Result, subject_of
+from ..results import Evaluation, Result
 from .bench import bench_blocks
+from .budgets import budget_blocks
+from .described import sections
+from .figures import are_repeated, occasions, result_cells, totals, value_text
 from .incidents import incident_blocks
 from .room import room_blocks
 from .words import (
     UNFINISHED,
     counted,
-    has_uncertainty,
-    level_of,
     measurand,
     period_of,
-    point_of,
     span_text,
     time_text,
-    utc,
 )
 
-_MOST_WARNINGS = 12  # at the head of a report or in the terminal
-_MOST_LISTED_WARNINGS = 200
-_MOST_BUDGETS = 200
-_BUDGET_COLUMNS = 7
-_MOST_DESCRIBED, _MOST_PLOTS, _MOST_ROWS = 400, 40, 200  # of all that the methods describe
+_AT_THE_HEAD = 3  # warnings
+_MOST_WARNINGS = 12  # one by one, in a report or in the terminal
+_MOST_LISTED_WARNINGS, _MOST_PLACES = 200, 30
+_MOST_LISTED = 30  # results that are listed as well as set out in a matrix
+_MOST_REPEATS = 3  # of a point in a matrix
 _NO_BUDGET = (
     "Where the campaign names no budget, the terms are only those that the analysis can find for itself. "
     "Any further Type B term of the laboratory's is missing."
@@ -50,29 +46,43 @@ def summary(evaluation: Evaluation) -> list[Block]:
     # In the caption, which stays with the table when standard output goes to a file.
     caption = f"Results ({', '.join([*marks, f'run {evaluation.status}'])})"
     tables = _results(evaluation.results, caption) or [Paragraph(f"{caption}: there are none.")]
-    return [*tables, *_notices(evaluation, "--json lists them all")]
+    return [*tables, *_notices(evaluation)]
 
 
 def measurement_report(
-    record: Record, evaluation: Evaluation, recipe: Recipe | None = None, changes: Sequence[Block] = ()
+    record: Record,
+    evaluation: Evaluation,
+    recipe: Recipe | None = None,
+    changes: Sequence[Block] = (),
+    plots: int | None = None,
 ) -> Document:
-    """`evaluation` is that of `record` with `recipe`; `changes` show what the recipe changed."""
+    """`evaluation` is that of `record` with `recipe`; `changes` show what the recipe changed.
+
+    `plots` is the most that the methods may draw.
+    """
     recipe = recipe or Recipe()
     results, finished = evaluation.results, evaluation.status == "complete"
-    blocks: list[Block] = [_heading_facts(record, results, recipe), *_notices(evaluation, "see All warnings")]
-    meanings = dict.fromkeys(measurand(record, result) for result in results)
-    caption = " ".join(f"{name}: {meaning}." for name, meaning in meanings)
-    blocks += [Heading("Results"), *_results(results, caption, "\n")]
+    grids = [each for each in matrices(results) if _is_a_grid(each)]
+    shown = {id(result) for each in grids for result in each.results}
+    listed = [each for each in results if len(results) <= _MOST_LISTED or id(each) not in shown]
+    described = sections(evaluation, plots)
+    blocks: list[Block] = [_heading_facts(record, results, recipe), *_head_notices(evaluation)]
+    blocks += [Heading("Results"), *(table for each in grids for table in _matrix(record, each))]
+    blocks += described["results"]
+    blocks += [Heading("Each result", 2)] * bool(listed and (grids or described["results"]))
+    blocks += _results(listed, _meanings(record, listed), "\n")
     blocks.append(Paragraph(_COVERAGE if results else "This run has no results."))
-    blocks += _budgets(results)
+    blocks += _warnings(evaluation.warnings)
+    blocks += [Heading("Method"), *described["method"]] if described["method"] else []
+    blocks += budget_blocks(results, counts=len(listed) < len(results))
     measures = record.setup.campaign.measure
     measured = {each.measure for each in results if each.sequence != "imported"}
     own = (measures[index] for index in measured)
     if not recipe.budget and not all(record.setup.budget_of(each) or each.further_budgets() for each in own):
         blocks.append(Paragraph(_NO_BUDGET))
-    blocks += _methods(evaluation)
     blocks += room_blocks(record, results) + bench_blocks(record, recipe) + incident_blocks(record, results)
-    blocks += _all_warnings(evaluation.warnings) + _recipe(recipe, changes) + _provenance(record)
+    blocks += [Heading("Diagnostics"), *described["diagnostics"]] if described["diagnostics"] else []
+    blocks += _recipe(recipe, changes) + _provenance(record)
     title = record.setup.campaign.title
     return Document(title if finished else f"UNFINISHED: {title}", blocks, evaluation.simulated)
 
@@ -89,55 +99,73 @@ def _heading_facts(record: Record, results: Sequence[Result], recipe: Recipe) ->
     return Facts(pairs)
 
 
-def _notices(evaluation: Evaluation, rest: str) -> list[Block]:
+def _head_notices(evaluation: Evaluation) -> list[Block]:
+    """Many warnings must not push the results off the first page."""
+    if (count := len(evaluation.warnings)) > _AT_THE_HEAD:
+        evaluation = replace(
+            evaluation, warnings=[f"{count} warnings qualify these results, and follow them"]
+        )
+    return _notices(evaluation)
+
+
+def _notices(evaluation: Evaluation) -> list[Block]:
     texts = [UNFINISHED[evaluation.status]] if evaluation.status in UNFINISHED else []
     texts += evaluation.warnings[:_MOST_WARNINGS]
     if (more := len(evaluation.warnings) - _MOST_WARNINGS) > 0:
-        texts.append(f"and {counted(more, 'more warning')}: {rest}")
+        texts.append(f"and {counted(more, 'more warning')}: --json lists them all")
     return [Notice(text) for text in texts]
 
 
-def _all_warnings(warnings: Sequence[str]) -> list[Block]:
-    if len(warnings) <= _MOST_WARNINGS:
+def _warnings(warnings: Sequence[str]) -> list[Block]:
+    """Those that the head has no room for. One that holds at many points is one row."""
+    if len(warnings) <= _AT_THE_HEAD:
         return []
-    blocks: list[Block] = [Heading("All warnings")]
-    blocks.append(Table(["Warning"], [[text] for text in warnings[:_MOST_LISTED_WARNINGS]]))
-    if (more := len(warnings) - _MOST_LISTED_WARNINGS) > 0:
+    if len(warnings) <= _MOST_WARNINGS:
+        return [Heading("Warnings"), *map(Notice, warnings)]
+    places: dict[str, list[str]] = {}
+    for text in warnings:
+        where, _, what = text.partition(": ")
+        places.setdefault(what or text, []).append(where if what else "")
+    rows = [
+        [
+            "; ".join(filter(None, own[:_MOST_PLACES]))
+            + f"; and {len(own) - _MOST_PLACES} more" * (len(own) > _MOST_PLACES),
+            what,
+        ]
+        for what, own in places.items()
+    ]
+    blocks: list[Block] = [
+        Heading("Warnings"),
+        Table(["Where", "Warning"], rows[:_MOST_LISTED_WARNINGS], labels=2),
+    ]
+    if (more := len(rows) - _MOST_LISTED_WARNINGS) > 0:
         blocks.append(Paragraph(f"{more} more are left out; nullpoint export lists every one."))
     return blocks
 
 
-def _uncertainty(u: float) -> str:
-    return format_uncertainty(u) if math.isfinite(u) else "–"
+def _meanings(record: Record, results: Sequence[Result]) -> str:
+    return " ".join(
+        f"{name}: {meaning}." for name, meaning in dict.fromkeys(measurand(record, each) for each in results)
+    )
 
 
-def _totals(result: Result) -> list[str]:
-    """u, dof, k and U."""
-    if not has_uncertainty(result):
-        return ["–"] * 4
-    return [_uncertainty(result.u), format_dof(result.dof), f"{result.k:.2f}", _uncertainty(result.U)]
+def _is_a_grid(matrix: Matrix) -> bool:
+    """One frequency, or a series in time, reads better as a list."""
+    several = len({each.frequency for each in matrix.results}) > 1
+    return several and max(map(len, occasions(matrix.results))) <= _MOST_REPEATS
 
 
-def _value(result: Result) -> str:
-    # To the place of U (GUM 7.2.6); with no uncertainty, to a part in 1e9.
-    known = has_uncertainty(result) and result.U > 0
-    return format_value(result.value, result.U) if known else f"{result.value:.3f}"
+def _matrix(record: Record, matrix: Matrix) -> list[Table]:
+    references = {reference_of(each) for each in matrix.results}
+    against = f" against {min(references)}" if len(references) == 1 and any(references) else ""
+    caption = (
+        f"{matrix.subject}{against}: each value ± U, in {matrix.unit}. {_meanings(record, matrix.results)}"
+    )
 
+    def cell(result: Result) -> tuple[str, str]:
+        return value_text(result), totals(result)[-1].replace("–", "unknown")
 
-def result_cells(result: Result) -> list[str]:
-    """Standard, reference, level, frequency, n, value, u(A), u, dof, k and U."""
-    point = [
-        subject_of(result),
-        result.reference or "–",
-        level_of(result),
-        format_quantity(result.frequency, "Hz"),
-    ]
-    return [*point, str(result.count), _value(result), _uncertainty(result.u_a), *_totals(result)]
-
-
-def _repeated(results: Sequence[Result]) -> bool:
-    """Whether only their times tell some of them apart."""
-    return len({(each.reference, point_of(each)) for each in results}) < len(results)
+    return matrix.tables(caption, cell, references=len(references) > 1)
 
 
 def _results(results: Sequence[Result], caption: str, gap: str = " ") -> list[Block]:
@@ -147,104 +175,12 @@ def _results(results: Sequence[Result], caption: str, gap: str = " ") -> list[Bl
         rows = [result_cells(each) for each in results if each.unit == unit]
         value, u_a, u, expanded = (f"{name}{gap}({unit})" for name in ("Value", "u(A)", "u", "U"))
         header = ["Standard", "Reference", "Level", "Frequency", "n", value, u_a, u, "dof", "k", expanded]
-        if _repeated(results):
+        if are_repeated(results):
             header.insert(2, f"Time{gap}(UTC)")
             for row, each in zip(rows, (each for each in results if each.unit == unit), strict=True):
                 row.insert(2, time_text(each.time)[:-3])
         tables.append(Table(header, rows, caption, labels=2))
     return tables
-
-
-def _budgets(results: Sequence[Result]) -> list[Block]:
-    budgeted = [result for result in results if result.components]
-    points = Counter((result.measure, result.standard) for result in budgeted)
-    groups: dict[tuple[int, str, str | None], list[Result]] = {}
-    for each in budgeted[:_MOST_BUDGETS]:
-        # Standards with one point each, as in a bridge's chain, share a table.
-        own = each.standard if points[each.measure, each.standard] > 1 else None
-        groups.setdefault((each.measure, each.unit, own), []).append(each)
-    blocks: list[Block] = [Heading("Uncertainty budget")] if groups else []
-    for group in groups.values():
-        width = math.ceil(len(group) / math.ceil(len(group) / _BUDGET_COLUMNS))
-        blocks += [_budget(group[n : n + width], _repeated(group)) for n in range(0, len(group), width)]
-    if (more := len(budgeted) - _MOST_BUDGETS) > 0:
-        blocks.append(Paragraph(f"The budgets of {more} more points are left out; nullpoint export has all."))
-    return blocks
-
-
-def _term(u: float, result: Result) -> str:
-    """One that is far too small to matter gets no string of zeros."""
-    if 0 < result.u < math.inf and 0 < u < 10.0 ** -(places := max(decimal_places(result.u) + 1, 0)):
-        return f"< {10.0**-places:.{places}f}"
-    return _uncertainty(u)
-
-
-def _budget(points: Sequence[Result], dated: bool) -> Table:
-    """One column for each point, as an ac-dc laboratory sets out its budget."""
-    cells: dict[tuple[str, str, int], dict[int, float]] = {}
-    dofs: dict[tuple[str, str, int], list[float]] = {}
-    for column, point in enumerate(points):
-        for each in point.components:
-            key = (each.name, each.type, 0)
-            while column in cells.get(key, ()):  # a name used twice still gets both its lines
-                key = (each.name, each.type, key[2] + 1)
-            cells.setdefault(key, {})[column] = each.u
-            dofs.setdefault(key, []).append(each.dof)
-    rows = [
-        [
-            *key[:2],
-            " to ".join(dict.fromkeys(format_dof(dof) for dof in (min(dofs[key]), max(dofs[key])))),
-            *(_term(row.get(column, math.nan), point) for column, point in enumerate(points)),
-        ]
-        for key, row in cells.items()
-    ]
-    names = [
-        "Combined standard uncertainty u",
-        "Effective dof",
-        "Coverage factor k",
-        "Expanded uncertainty U",
-    ]
-    rows += [[name, "", "", *row] for name, *row in zip(names, *map(_totals, points), strict=True)]
-    # What the points share goes in the caption, and what tells them apart heads their columns.
-    subjects: list[str] = []
-    one_level = len({level_of(point) for point in points}) == 1
-    heads: list[list[str]] = [[] for _ in points]
-    for lead, texts in (
-        ("for ", [point.standard for point in points]),
-        ("at ", [level_of(point) for point in points]),
-        ("and " if one_level else "at ", [format_quantity(point.frequency, "Hz") for point in points]),
-        ("", [f"{utc(point.time):%m-%d}\n{utc(point.time):%H:%M}" for point in points] if dated else []),
-    ):
-        if len(set(texts)) == 1:
-            subjects.append(lead + texts[0].replace("\n", " "))
-        elif texts:
-            heads = [[*head, text] for head, text in zip(heads, texts, strict=True)]
-    columns = ["\n".join(head) or "u" for head in heads]
-    caption = f"Each term's standard uncertainty in {points[0].unit}, {' '.join(subjects)}".rstrip(", ")
-    return Table(["Term", "Type", "dof", *columns], rows, caption, labels=2, totals=len(names))
-
-
-def _methods(evaluation: Evaluation) -> list[Block]:
-    """What each method says of itself, cut short where a long campaign would fill a book."""
-    described = [block for findings in evaluation.findings for block in findings.describe()]
-    blocks: list[Block] = [Heading("Method and plots")] if described else []
-    plots = 0
-    for block in described[:_MOST_DESCRIBED]:
-        plots += isinstance(block, Plot)
-        if isinstance(block, Heading):
-            blocks.append(Heading(block.text, 2))
-        elif isinstance(block, Table) and len(block.rows) > _MOST_ROWS:
-            caption = f"{block.caption} The first {_MOST_ROWS} of {len(block.rows)} rows."
-            blocks.append(replace(block, rows=block.rows[:_MOST_ROWS], caption=caption, totals=0))
-        elif plots <= _MOST_PLOTS or not isinstance(block, Plot):
-            blocks.append(block)
-    rest = described[_MOST_DESCRIBED:]
-    blocks += [block for block in rest if isinstance(block, Notice)][:_MOST_WARNINGS]
-    if rest or plots > _MOST_PLOTS:
-        what = "plots, tables and paragraphs" if rest else "plots"
-        more = len(rest) + max(plots - _MOST_PLOTS, 0)
-        blocks.append(Paragraph(f"To keep this report short, {more} further {what} are left out."))
-    return blocks
 
 
 def _recipe(recipe: Recipe, changes: Sequence[Block]) -> list[Block]:

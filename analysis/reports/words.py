@@ -8,7 +8,7 @@ from ...config.quantities import format_quantity
 from ...config.setup import is_built_in
 from ..point_states import HOLDS
 from ..records import Record
-from ..results import Result
+from ..results import Result, name_of
 
 UNFINISHED = {
     **dict.fromkeys(
@@ -65,7 +65,7 @@ def level_of(result: Result) -> str:
 
 
 def point_of(result: Result) -> str:
-    return f"{result.standard}, {level_of(result)}, {format_quantity(result.frequency, 'Hz')}"
+    return f"{name_of(result)}, {level_of(result)}, {format_quantity(result.frequency, 'Hz')}"
 
 
 def utc(time: float) -> datetime:
