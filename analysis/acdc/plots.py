@@ -54,10 +54,6 @@ def frequency_plots(results: Sequence[Result]) -> list[Plot]:
     return plots
 
 
-def frequency_plot(results: Sequence[Result], bare: bool) -> Plot:
-    return frequency_plots(results)[0]
-
-
 def _draw_panels(panels: Sequence[tuple[str, Sequence[Sequence[Result]]]], figure: Any) -> None:
     columns = min(len(panels), 3)
     grid = figure.subplots(math.ceil(len(panels) / columns), columns, sharex=True, squeeze=False).ravel()

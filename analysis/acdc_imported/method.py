@@ -120,7 +120,7 @@ def _results(
 
 
 def _describe(measure: ImportedSteps, results: Sequence[Result], order: int, pooled: bool) -> list[Block]:
-    from ..acdc.plots import allan_plot, determinations_plot, frequency_plot
+    from ..acdc.plots import allan_plot, determinations_plot, frequency_plots
     from ..acdc.report import DEFINITION, drift_in_words
 
     exponents = " and ".join(f"{arm.exponent:g} for {arm.standard}" for arm in measure.arms)
@@ -143,10 +143,11 @@ def _describe(measure: ImportedSteps, results: Sequence[Result], order: int, poo
             "Where a frequency was measured once, its type A uncertainty comes from the scatter of the "
             "reference steps, so it misses any noise that is peculiar to that frequency."
         )
-    blocks: list[Block] = [Heading(f"{measure.test.standard} against {measure.reference.standard}", 2)]
-    blocks += [frequency_plot(results, "relative_to" in results[0].extras)] if results else []
+    title = f"{measure.test.standard} against {measure.reference.standard} at {measure.level}"
     return [
-        *blocks,
+        *([Heading("Against frequency", 2, "results"), *frequency_plots(results)] if results else []),
+        Heading(title, 2),
         Paragraph(" ".join(words)),
+        Heading(title, 2, "diagnostics"),
         *filter(None, (determinations_plot(results), allan_plot(results))),
     ]
