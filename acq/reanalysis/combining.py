@@ -82,7 +82,7 @@ def combined(found: Survey) -> Combined:
         found.entries,
         found.unread,
         [*found.warnings, *warnings, *day_warnings(points)],
-        list(map(_row, points)),
+        points=list(map(_row, points)),
     )
 
 
