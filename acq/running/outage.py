@@ -24,7 +24,7 @@ class Outages:
         self.limit, self._connections, self._recovery, self._log = limit, connections, recovery, log
         self._reached, self._in_a_row = (-1, -1), 0
 
-    def wait_out(self, cause: str, wait: Callable[[float], None]) -> None:
+    def wait_out(self, cause: str, wait: Callable[[float], None], check_logger: Callable[[], None]) -> None:
         """Returns with every instrument back and off. Raises Stop if that does not happen in time."""
         log, began = self._log, self._log.now()
         reached = log.measure, log.journal.count("determination")
@@ -49,6 +49,7 @@ class Outages:
             safety = make_safe([drivers[name] for name in safety.failed], [True])
             try:
                 self._recovery.recover()
+                check_logger()
                 break
             except WrongInstrument as fault:
                 raise Stop(str(fault)) from fault

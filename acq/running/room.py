@@ -1,20 +1,25 @@
 """Logging the room through a run, and holding it to the campaign's limits."""
 
-from ...config.campaign import RoomSettings
-from ...drivers.faults import InstrumentFault
+from collections.abc import Callable, Generator
+from contextlib import contextmanager
+
+from ...config.campaign import Campaign
+from ...drivers.faults import BadReply, InstrumentFault, LinkFault
 from ...drivers.roles import Conditions, RoomLogger
 from ...sequences.session import Stop
 from ..connections import Connections
 from .logbook import Logbook
+from .outage import Away
 
 _SLOWEST = 16  # intervals between tries of a dead logger, each of which may cost a timeout
 
 
 class RoomWatch:
-    def __init__(
-        self, name: str | None, settings: RoomSettings, retries: int, connections: Connections, log: Logbook
-    ) -> None:
-        self._name, self._settings, self._retries = name, settings, retries
+    def __init__(self, name: str | None, campaign: Campaign, connections: Connections, log: Logbook) -> None:
+        self._name, self._settings, self._retries = name, campaign.room, campaign.retries
+        self._patient = campaign.outage_limit > 0
+        self._in_outage = False
+        self._silence: InstrumentFault | None = None  # of a logger that the campaign depends on
         self._connections, self._log = connections, log
         self.due = log.now() if name else float("inf")
         self.takes = 0.0  # seconds, the last time
@@ -28,8 +33,9 @@ class RoomWatch:
         return bool(self._settings.limits) and self._settings.outside != "flag"
 
     def poll(self) -> None:
-        """Raises Stop if the campaign says so."""
+        """Raises Stop if the campaign says so, and Away if it depends on a logger that is silent."""
         log, began = self._log, self._log.now()
+        self._silence = None
         try:
             conditions = self._ask()
             if self.needed and (
@@ -41,8 +47,14 @@ class RoomWatch:
             self._failures += 1
             if self._failures == 1:
                 log.warn(f"the room is not being logged: {fault}", "room")
+            if self.needed and self._patient and isinstance(fault, LinkFault | BadReply):
+                self._silence = fault
             if self.needed and self._failures > self._retries:
-                self._act(f"the room's limits cannot be checked ({fault})")
+                cause = f"the room's limits cannot be checked ({fault})"
+                if not self._silence:
+                    self._act(cause)
+                elif not self._in_outage:
+                    raise Away(cause) from fault
         else:
             if self._failures:
                 log.note("room", text="the room is being logged again")
@@ -52,6 +64,20 @@ class RoomWatch:
         rest = 1 if self.needed else min(2 ** max(self._failures - 1, 0), _SLOWEST)
         self.takes = log.now() - began
         self.due = max(began + rest * self._settings.interval, log.now() + 4 * self.takes)
+
+    @contextmanager
+    def outage(self) -> Generator[Callable[[], None]]:
+        """While the run waits for any instrument. Gives a check that raises while the logger is silent."""
+
+        def check() -> None:
+            if self._silence:
+                raise self._silence
+
+        self._in_outage = True
+        try:
+            yield check
+        finally:
+            self._in_outage = False
 
     def _ask(self) -> Conditions:
         name = self._name or ""

@@ -56,7 +56,7 @@ class RunSession:
         self._meters = Meters(self._drivers, log, self._interlock, prompts)
         self._recovery = Recovery(connections, self._interlock, self._meters, plan.logger, self._ask_leave)
         self._outages = Outages(campaign.outage_limit, connections, self._recovery, log)
-        self._room = RoomWatch(plan.logger, campaign.room, campaign.retries, connections, log)
+        self._room = RoomWatch(plan.logger, campaign, connections, log)
         self._progress = Progress(plan, log)
         self.points = Points(plan, log)
         self.desk = Desk(log, self.points, prompts)
@@ -87,7 +87,8 @@ class RunSession:
 
     def wait_out(self, away: Away) -> None:
         self._forget_circuit()
-        self._outages.wait_out(str(away), self.wait)
+        with self._room.outage() as check_logger:
+            self._outages.wait_out(str(away), self.wait, check_logger)
 
     def _ask_leave(self, why: str) -> None:
         self.warn(f"{why} The voltage is hazardous, so they stay off until a person agrees")

@@ -10,10 +10,10 @@ WARM_SPELL = {"room": {"excursions": [{"at": "20 min", "lasts": "30 min", "tempe
 DEAD = {"faults": [{"kind": "dead", "instrument": "room", "after": "15 min"}]}
 
 
-def run_with(folder, bench, **room):
+def run_with(folder, bench, top=None, **room):
     limits = {"temperature": "(23 ± 1) °C", "humidity": "(50 ± 5) %"} if room else {}
-    campaign = write_campaign(folder, SHORT | {"repeats": 8}, station=LOGGER, top={"room": limits | room})
-    return simulate(campaign, bench)
+    top = {"room": limits | room} | (top or {})
+    return simulate(write_campaign(folder, SHORT | {"repeats": 8}, station=LOGGER, top=top), bench)
 
 
 def texts(record):
@@ -65,6 +65,18 @@ def test_a_logger_that_is_dead_from_the_start_stops_nothing(tmp_path):
     assert "limits are unconfirmed" in " ".join(evaluate(record).warnings)
 
 
-def test_a_dead_logger_ends_a_campaign_that_depends_on_it(tmp_path):
-    run = run_with(tmp_path, DEAD, outside="stop")
+@pytest.mark.parametrize("top", [{"longest_outage": "1 h"}, {"retries": 5}])
+def test_a_dead_logger_ends_a_campaign_that_depends_on_it(tmp_path, top):
+    run = run_with(tmp_path, DEAD, top, outside="stop")
     assert "limits cannot be checked" in str(run.error) and is_off(run.bench)
+    assert ("not back within 1 h" in str(run.error)) == ("longest_outage" in top)
+
+
+@pytest.mark.parametrize(("outside", "others"), [("stop", []), ("pause", ["meter_ref"])])
+def test_a_logger_that_is_away_is_waited_for_and_nothing_is_measured_meanwhile(tmp_path, outside, others):
+    gone = DEAD["faults"][0]
+    faults = [gone | {"lasts": "2 h"}, *(gone | {"instrument": name, "lasts": "1 h"} for name in others)]
+    record = run_with(tmp_path, {"faults": faults}, outside=outside).record
+    assert record.status == "complete" and evaluate(record).results[0].count == 8
+    minutes = record.readings.elapsed / 60
+    assert len(record.notes("outage")) == 2 and not ((minutes > 25) & (minutes < 135)).any()
