@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+from ..config.errors import file_warnings
+
 if TYPE_CHECKING:
     from ..analysis.documents.document import Block
 
@@ -46,7 +48,11 @@ def _finite(item: object) -> object:
 
 
 def print_json(document: object) -> None:
-    """JSON has no infinity, so an infinite dof becomes null."""
+    """JSON has no infinity, so an infinite dof becomes null. Warnings about files join the `warnings`."""
+    if isinstance(document, dict):
+        keys = cast(dict[str, Any], document)
+        unsaid = file_warnings(own := keys.get("warnings", ()))
+        document = keys | {"warnings": [*unsaid, *own]} if unsaid else keys
     print(json.dumps(_finite(document), indent=2, allow_nan=False))
 
 

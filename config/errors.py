@@ -1,7 +1,7 @@
 """Errors that are meant for a person, and so are shown without a traceback."""
 
 import logging
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
@@ -30,6 +30,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_given: ContextVar[list[str] | None] = ContextVar("given", default=None)
 
 
 def warn(text: str) -> None:
@@ -37,8 +38,26 @@ def warn(text: str) -> None:
     text = "".join(filter(str.isprintable, text))
     if (held := _held.get()) is None:
         logging.getLogger("nullpoint").warning("warning: %s", text)
+        if (given := _given.get()) is not None:
+            given.append(text)
     else:
         held.append(text)
+
+
+@contextmanager
+def warnings_remembered() -> Generator[None]:
+    """Around a command, so that its JSON and its reports can repeat what `warn` has printed."""
+    token = _given.set([])
+    try:
+        yield
+    finally:
+        _given.reset(token)
+
+
+def file_warnings(shown: Sequence[str]) -> list[str]:
+    """Those of the command in hand that are not among `shown`, where a file may lack its folder."""
+    given = dict.fromkeys(_given.get() or ())
+    return [text for text in given if not any(text.endswith(each) or each.endswith(text) for each in shown)]
 
 
 @contextmanager

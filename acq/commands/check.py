@@ -19,10 +19,15 @@ def command(
     from .run_console import instruments_table, outline
 
     plan = load_plan(campaign, sim)
-    station = plan.setup.station
+    station, warnings = plan.setup.station, list[str]()
+
+    def caution(text: str) -> None:
+        warn(text)
+        warnings.append(text)
+
     for name, standard in station.standards.items():
         if standard.due and standard.due < datetime.now(UTC).date():
-            warn(f"the certificate of {name} was due on {standard.due}")
+            caution(f"the certificate of {name} was due on {standard.due}")
     if not as_json:
         calls, times = plan.calls(), ["At the start"]
         times += [f"After about {duration_text(each.after)}" for each in calls[1:]]
@@ -37,7 +42,7 @@ def command(
         identify(plan, connections)
     table = instruments_table(plan, connections)
     if plan.logger and plan.logger not in connections.identities:
-        warn(f"{plan.logger} does not answer, so the room would not be logged")
+        caution(f"{plan.logger} does not answer, so the room would not be logged")
     if as_json:
         for hazard in plan.hazards():
             warn(hazard)
@@ -45,6 +50,7 @@ def command(
         print_json(
             {"simulated": sim or station.simulated, "duration": plan.duration(), "instruments": instruments}
             | {"hazards": plan.hazards(), "operator": [each._asdict() for each in plan.calls()]}
+            | {"warnings": warnings}
         )
     else:
         print_blocks([table, Paragraph("\nReady to run. Nothing was energised.")])

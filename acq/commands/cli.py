@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ...config.errors import InputError, NullpointError
+from ...config.errors import InputError, NullpointError, warnings_remembered
 from ..terminal import say
 
 # Each names a module of this folder, which offers a function `command` or a Typer group `app`.
@@ -55,7 +55,8 @@ def main(arguments: list[str] | None = None) -> None:
     given = sys.argv[1:] if arguments is None else arguments
     rest = [argument for argument in given if argument != "--debug"]
     try:
-        _application(rest)(rest, prog_name="nullpoint")
+        with warnings_remembered():
+            _application(rest)(rest, prog_name="nullpoint")
     except Exception as error:
         if "--debug" in given:
             import traceback

@@ -4,12 +4,13 @@ import hashlib
 import os
 import sys
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...config.errors import InputError
+from ...config.errors import InputError, file_warnings
 from ..terminal import JsonFlag, print_blocks, say, warn
 
 if TYPE_CHECKING:
@@ -45,7 +46,8 @@ def command(
     if json:
         for warning in comparison.warnings:
             warn(warning)
-        sys.stdout.writelines(json_pieces(comparison))
+        warnings = [*file_warnings(comparison.warnings), *comparison.warnings]
+        sys.stdout.writelines(json_pieces(replace(comparison, warnings=warnings)))
     else:
         title = Heading(comparison.title + (" (SIMULATED)" if comparison.simulated else ""))
         print_blocks([title, *comparison_document(comparison, (), pairs=0).blocks])

@@ -6,13 +6,13 @@ import math
 import re
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ...config.errors import InputError
-from .document import Document, Letterhead, Plot, Table
+from ...config.errors import InputError, file_warnings
+from .document import Document, Letterhead, Notice, Plot, Table
 from .plots import plot_svg
 from .whole_file import write_whole
 
@@ -38,6 +38,9 @@ def check_report_path(path: Path) -> None:
 def write_report(document: Document, path: Path) -> None:
     """Write HTML or PDF, by the ending of `path`. An earlier report stays until the new one is whole."""
     check_report_path(path)
+    if document.letterhead is None:  # a customer has no use for remarks on the laboratory's files
+        unsaid = file_warnings([block.text for block in document.blocks if isinstance(block, Notice)])
+        document = replace(document, blocks=[*map(Notice, unsaid), *document.blocks])
     content = _pdf(document) if path.suffix.lower() == ".pdf" else _html(document).encode("utf-8")
     write_whole(path, lambda file: file.write(content))
 
