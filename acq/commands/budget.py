@@ -8,7 +8,16 @@ import typer
 
 from ...config.errors import InputError
 from ..terminal import JsonFlag, print_blocks, print_json, say, warn
-from .table_flags import DecimalMark, Delimiter, Encoding, IgnoreColumn, Sheet, Skip, table_options
+from .table_flags import (
+    DecimalMark,
+    Delimiter,
+    Encoding,
+    IgnoreColumn,
+    IgnoreLines,
+    Sheet,
+    Skip,
+    table_options,
+)
 
 if TYPE_CHECKING:
     from ...analysis.uncertainty.budget import BudgetCheck, BudgetResult
@@ -38,6 +47,7 @@ def command(
     sheet: Sheet = None,
     skip: Skip = 0,
     ignore_column: IgnoreColumn = None,
+    ignore_lines: IgnoreLines = None,
 ) -> None:
     """Combine an uncertainty budget, with each term's share."""
     from ...analysis.documents.document import Notice
@@ -53,6 +63,7 @@ def command(
         sheet=sheet,
         skip=skip,
         ignore_columns=ignore_column or [],
+        ignore_lines=ignore_lines,
     )
     warnings, simulated = list[str](), False
     if file.suffix.lower() in (".h5", ".hdf5"):

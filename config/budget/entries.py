@@ -175,7 +175,8 @@ def _estimate(entry: Entry, own: str, unit: str) -> Estimate:
 def _term(rows: list[Entry], unit: str) -> Term:
     first = rows[0]
     if _TOTAL.fullmatch(first.name.casefold()):
-        raise first.error("name", f'"{first.name}" looks like a total, which would count twice; remove it')
+        mend = "remove it, or name a table's line in ignore_lines (--ignore-lines)"
+        raise first.error("name", f'"{first.name}" looks like a total, which would count twice; {mend}')
     stated: dict[str | None, dict[Level | None, set[float | None]]] = {}
     for row in rows:
         row.range = range_name(row.range) if row.range else None

@@ -188,8 +188,7 @@ def _rows(path: Path, found: _Found, item: tuple[str, str]) -> Iterator[dict[str
             "value": _cell(value.scaleb(6), unit),
             "U": _cell(expanded and expanded.scaleb(6), unit),
             "k": _cell(k),
-            # A k for 99 % is above 2 for another reason than few degrees of freedom.
-            "dof": "inf" if probability and probability > Decimal("0.96") else "",
+            "coverage_probability": _cell(probability) if probability and 0.96 < probability < 1 else "",
             "standard": item[0],
             "serial": item[1],
         }

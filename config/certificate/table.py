@@ -22,6 +22,8 @@ from .dcc import dcc_table, is_xml
 from .model import Certificate, CertificatePoint
 
 _APPLIED = ("test", "applied", "input", "nominal", "rms")
+_AMOUNT = r"[0-9][0-9.,]* ?[kmµμu]?[VA](?: ?(?i:rms|ac))?"
+_STATED_LEVEL = re.compile(rf"(?i:\bat|voltage|current|level|spannung|strom)[ :=]+{_AMOUNT}(?![\w/])")
 NAMES: Names = {
     "frequency": ("f", "freq", "freq.", *(f"{word}_frequency" for word in _APPLIED)),
     "value": (
@@ -29,9 +31,9 @@ NAMES: Names = {
         *(f"ac{joint}dc{word}_difference" for joint in ("_", "/", "") for word in ("", "_transfer")),
     ),
     "level": ("amplitude", *(f"{word}_level" for word in _APPLIED)),
-    "voltage": ("volts", "voltage_level", *(f"{word}_voltage" for word in _APPLIED)),
-    "current": ("amps", "current_level", *(f"{word}_current" for word in _APPLIED)),
-    "range": ("voltage_range", "current_range", "input_range", "range_setting"),
+    "voltage": ("volt", "volts", "spannung", "voltage_level", *(f"{word}_voltage" for word in _APPLIED)),
+    "current": ("amps", "strom", "current_level", *(f"{word}_current" for word in _APPLIED)),
+    "range": ("voltage_range", "current_range", "input_range", "range_setting", "bereich", "messbereich"),
     "dof": ("df", "ν", "nu"),
     "standard": ("device", "item", "instrument", "artefact", "artifact"),
     "serial": ("serial_number", "serial_no", "serial_no.", "s/n", "sn"),
@@ -103,8 +105,12 @@ def _certificate(table: Table) -> Certificate:
         for row, frequency in enumerate(frequencies.tolist())
     ]
     serial = next(filter(None, table.text("serial", default="")), None)
-    warnings = unused_columns(table, NAMES.keys() - {"standard", "serial"}, partial(_doubt, level_unit))
-    _refuse_repeats(table, points)
+    unread = table.unread()
+    warnings = unused_columns(
+        table, NAMES.keys() - {"standard", "serial"}, partial(_doubt, table, level_unit)
+    )
+    warnings += [] if level_unit else _level_in_a_title(table)
+    _refuse_repeats(table, points, unread)
     for warning in warnings:
         warn(warning)
     return Certificate(name=table.path.name, unit=unit, level_unit=level_unit, serial=serial, points=points)
@@ -151,22 +157,36 @@ def _ranges(table: Table) -> list[str | None]:
     return [range_name(f"{text} {unit}" if text[-1].isdigit() else text) for text in texts]
 
 
-def _doubt(level_unit: str | None, header: Header) -> str | None:
+def _doubt(table: Table, level_unit: str | None, header: Header) -> str | None:
     key = column_key(header.name)
     if re.search(r"range|relative_to", key) or re.fullmatch(r"[kMG]?Hz", header.unit):
         return "this is not used, and could say where the values hold."
     electrical = re.fullmatch(r"[kmµ]?[VA]", header.unit) or re.search(r"volt|current|level", key)
+    electrical = electrical or re.fullmatch(r"[vi]_?(in|rms|ac|test|nom)?", key)
+    if not electrical and len(table.positions(header.name)) == 1:
+        electrical = any(re.fullmatch(_AMOUNT, cell) for cell in table.text(header.name, default=""))
+    if "freedom" in key:
+        return 'this is not used, and could change the coverage factor. Should it be headed "dof"?'
     if electrical and not level_unit and not re.search(r"output|emf|coefficient", key):
         return 'this is not used, so the values would hold at any level. Should it be headed "level"?'
     return None
 
 
-def _refuse_repeats(table: Table, points: list[CertificatePoint]) -> None:
+def _level_in_a_title(table: Table) -> list[str]:
+    mend = 'give it in a column "level", or name this line in ignore_lines'
+    return [
+        f'{table.path}, line {line}: "{found[0]}" is not used, so the values hold at any level; {mend}'
+        for line, text in table.titles()
+        if (found := _STATED_LEVEL.search(text[:500]))
+    ][:1]
+
+
+def _refuse_repeats(table: Table, points: list[CertificatePoint], unread: list[Header]) -> None:
     seen: dict[tuple[object, ...], int] = {}
     for row, point in enumerate(points):
         if (first := seen.setdefault((point.frequency, point.level, point.range), row)) != row:
             cause = f"{format_quantity(point.frequency, 'Hz')} is already on line {table.lines[first]}"
-            for name in [header.name for header in table.unread()]:
+            for name in [header.name for header in unread]:
                 if (texts := table.text(name, default=""))[row] != texts[first]:
                     cause += f', with another "{name}"; if that is its range, head it "range", and otherwise'
                     raise table.error(row, "frequency", f"{cause} keep the rows that apply")

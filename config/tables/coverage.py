@@ -12,13 +12,15 @@ if TYPE_CHECKING:
 COVERAGE = 0.9545  # k = 2 for a normal distribution
 
 
-def implied_dof(k: float) -> float:
-    """Those at which Student's t gives this k for 95.45 %: infinite up to k = 2, and never below 1."""
+def implied_dof(k: float, coverage: float = COVERAGE) -> float:
+    """Those at which Student's t gives this k: infinite up to the normal k, and never below 1."""
     if not k >= 2.005:
         return math.inf
-    from scipy.special import stdtridf, stdtrit
+    from scipy.special import ndtri, stdtridf, stdtrit
 
-    tail = (1 + COVERAGE) / 2
+    tail = (1 + coverage) / 2
+    if k < ndtri(tail) + 0.0049:
+        return math.inf
     dof = max(float(stdtridf(tail, k)), 1.0)
     # Tables give k to two decimals, for whole degrees of freedom.
     return float(round(dof)) if abs(stdtrit(round(dof), tail) - k) <= 0.005 else dof
@@ -31,5 +33,17 @@ def table_dof(table: "Table") -> NDArray[np.float64]:
     k = np.full(len(table), 2.0)
     if table.has("U"):
         k = table.numbers("k", "", default=table.k_in_header("U") or 2.0)
-    implied = {each: implied_dof(each) for each in set(k[np.isnan(dof)].tolist())}
-    return np.where(np.isnan(dof), [implied.get(each, math.inf) for each in k.tolist()], dof)
+    stated = list(zip(k.tolist(), _coverages(table).tolist(), strict=True))
+    implied = {each: implied_dof(*each) for each in set(stated)}
+    return np.where(np.isnan(dof), [implied[each] for each in stated], dof)
+
+
+def _coverages(table: "Table") -> NDArray[np.float64]:
+    """Certificates say "about 95 %" of k = 2, so only a higher probability changes what a k implies."""
+    name = "coverage_probability"
+    if not (table.has("U") and table.has(name)):
+        return np.full(len(table), COVERAGE)
+    stated = table.numbers(name, "", default=COVERAGE)
+    stated = np.where(stated > 1, stated / 100, stated)
+    table.refuse(~((stated >= 0.5) & (stated < 1)), name, "write a coverage probability like 95 % or 0.95")
+    return np.where(stated > 0.96, stated, COVERAGE)

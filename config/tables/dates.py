@@ -33,6 +33,7 @@ _NAMES = "january february march april may june july august september october no
 _MONTHS = {name[:end]: month for month, name in enumerate(_NAMES.split(), 1) for end in (3, 4, 9)}
 _MONTH_TO_HOUR = "(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])([01][0-9]|2[0-3])"
 _PACKED = {"%Y%m%d%H": f"(19|20)..{_MONTH_TO_HOUR}", "%y%m%d%H%M": f"..{_MONTH_TO_HOUR}[0-5][0-9]"}
+_DAY_ZERO = {"days-1900": -25569, "days-1904": -24107}  # of a spreadsheet, in days from 1970
 _POINTED = ["dmy", "ymd"]
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -187,9 +188,9 @@ def _days(
     orders = list(_ORDERS)
     for text, meanings in readings.items():
         if re.fullmatch(r"[2-7][0-9]{4}([.,][0-9]+)?", text):
-            # Not converted: it counts from 1900 in some workbooks, and from 1904 in others.
-            cause = f'"{text}" looks like a spreadsheet\'s day number; format the column as dates'
-            raise DateError(first_rows[text], cause)
+            # Not guessed: it counts from 1900 in some workbooks, and from 1904 in others.
+            mend = f"format the column as dates, or {setting('date_format', *_DAY_ZERO)}"
+            raise DateError(first_rows[text], f'"{text}" looks like a spreadsheet\'s day number; {mend}')
         if not meanings and _BARE.fullmatch(text):
             raise DateError(
                 first_rows[text],
@@ -215,6 +216,11 @@ def _days(
 
 
 def _formatted(cell: str, layout: str) -> tuple[float, str]:
+    if layout in _DAY_ZERO:
+        # Below 61, spreadsheets count a 29 February 1900 that never was.
+        if not (_BARE.fullmatch(cell) and 61 <= (days := float(cell.replace(",", "."))) < 1e5):
+            raise ValueError(f'"{cell[:60]}" is not a day number, as the date_format "{layout}" says')
+        return round((days + _DAY_ZERO[layout]) * _DAY, 3), ""
     try:
         moment = datetime.strptime(cell, layout)  # noqa: DTZ007 (the zone is applied afterwards)
     except (ValueError, re.error):

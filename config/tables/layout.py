@@ -19,6 +19,7 @@ from .workbook import Row
 Wanted = Sequence[str | tuple[str, ...]]  # a tuple is a choice: any one of its names will do
 _SEARCHED = 200  # rows in which the header may stand
 _MOMENT = re.compile(r"\S+ [0-9]+:\S+( [AP]M)?")
+_PLUS_MINUS = re.compile(r"^(?:±|\+/?-) ?")
 _POSITION = re.compile(r"#[0-9]+")
 _NUMERAL = re.compile(rf"{FIGURE.pattern}[-+−0-9.,:/eETZ() ]*(?:[AP]M)?")  # a bare number, a date or a time
 
@@ -289,6 +290,9 @@ def read_grid(path: Path, wanted: Wanted, others: Names | None, options: TableOp
         more = f", and so are {len(skipped) - 1} more rows" * (len(skipped) > 1)
         warn(f'{place(skipped[0][0])}: "{text}" is no row of data, and is left out{more}')
     columns = [_strip([cells[at] for _, cells in rows], bool(sheet)) for at in range(width)]
+    for at, own in enumerate(keys):
+        if any(re.match("[uU](_|$)|half_?width", key) for key in own):  # where ± can mean nothing else
+            columns[at] = [_PLUS_MINUS.sub("", cell) if cell[:1] in "±+" else cell for cell in columns[at]]
     grid = Grid(header.layout, header.line, headers, [line for line, _ in rows], columns)
     _with_brackets(grid, keys, chosen)
     return grid

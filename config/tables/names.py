@@ -13,8 +13,10 @@ USUAL: Names = {
     "k": ("coverage_factor", "k_factor", "coverage_factor_k", "coverage_factor,_k"),
     "dof": (
         *("degrees_of_freedom", "effective_degrees_of_freedom", "d.o.f.", "dof_eff"),
+        *("eff._degrees_of_freedom", "deg._of_freedom", "effective_dof", "eff._dof", "freiheitsgrade"),
         *(f"{letter}{joint}eff" for letter in ("ν", "v", "nu") for joint in ("_", "")),
     ),
+    "coverage_probability": ("confidence_level", "level_of_confidence", "confidence"),
 }
 
 

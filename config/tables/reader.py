@@ -6,6 +6,7 @@ Rows count from 0 here, and by the file's own lines in messages. Every refusal i
 import math
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -49,8 +50,9 @@ def read_table(
 
 def coverage_problem(k: float) -> str | None:
     """Why a number cannot be a coverage factor. Student's t for 95 % is never above 14."""
-    if 50 <= k <= 100:
-        return f"{k:g} is a coverage probability in percent, not a coverage factor; k for 95 % is about 2"
+    if 50 <= k <= 100 or 0.9 <= k < 1:
+        what = "a coverage probability" + " in percent" * (k > 1)
+        return f"{k:g} is {what}, not a coverage factor; k for 95 % is about 2"
     return None if 1 <= k < 50 else "a coverage factor lies between 1 and 100, and is usually 2"
 
 
@@ -98,6 +100,12 @@ class Table:
             for at, header in enumerate(self._grid.headers)
             if at not in self._read and not all(map(is_absent, self._grid.columns[at]))
         ]
+
+    def titles(self) -> list[tuple[int, str]]:
+        """The text above the header, by line."""
+        above = takewhile(lambda row: row[0] < self._grid.header_line, self._grid.layout.rows())
+        ignored = self.options.ignored_lines
+        return [(n, tidy(" ".join(cells))) for n, cells in above if not any(n in each for each in ignored)]
 
     def problem(self, row: int | None, name: str | None, cause: str) -> str:
         """A message like `a.csv, line 9, column "u": cause`. With no row, a column's place is its header."""
@@ -229,7 +237,10 @@ class Table:
         small, large = f"u{name[1:]}", f"U{name[1:]}"
         present = [each for each in (small, large) if self.has(each)]
         if not present and default is None:
-            raise self.error(None, None, f'no column "{small}" (standard uncertainty), or "{large}" with "k"')
+            cause = f'no column "{small}" (standard uncertainty), or "{large}" with "k"'
+            if vague := [each for each in self.names if re.match(r"(?i)unc(ertainty|\b)|U_?9[59]", each)]:
+                cause += f'; head "{vague[0]}" as one of them, like "{large} (µV/V, k = 2)"'
+            raise self.error(None, None, cause)
         if unit is None:
             unit = self.unit(present[0]) if present else ""
         if present == [small]:

@@ -113,3 +113,30 @@ def test_a_table_of_several_standards_gives_each_its_own(load):
         certificate.of("11", None)
     with pytest.raises(InputError, match=r"several standards \(A, B\)"):
         load(text, "C")
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("Nominal", "20 mV"), ("Test point", "10 mA"), ("V", "0.02"), ("Vin", "2")]
+)
+def test_a_level_under_an_unknown_name_is_refused_until_it_is_settled(load, name, cell):
+    text = PLAIN.format(f",{name}", f",{cell}")
+    with pytest.raises(InputError, match="would hold at any level"):
+        load(text)
+    assert not load(text, ignore_columns=[name]).warnings
+
+
+@pytest.mark.parametrize("title", ["Test voltage:,20 mV", "# calibrated at 20 mV rms"])
+def test_a_level_in_the_title_is_not_dropped_in_silence(load, title):
+    text = f"{title}\n" + PLAIN.format("", "")
+    assert "20 mV" in load(text).warnings[0] and not load(text, ignore_lines="1").warnings
+    assert not load("# 1.5 V converter, U at 2 µV/V or less\n" + PLAIN.format("", "")).warnings
+
+
+# JCGM 100, table G.2.
+@pytest.mark.parametrize(
+    ("k", "stated", "dof"), [(4.03, "99 %", 5), (2.58, "99", None), (2.65, "0.9545", 5), (2, "95", None)]
+)
+def test_a_k_implies_its_degrees_of_freedom_at_the_stated_probability(load, k, stated, dof):
+    certificate = load(f"frequency,value (µV/V),U,k,Confidence level\n1 kHz,1,±{k},{k},{stated}\n")
+    (point,) = certificate.points
+    assert (point.u, point.dof, certificate.warnings) == (pytest.approx(1e-6), dof, [])

@@ -13,7 +13,7 @@ from openpyxl import Workbook
 
 from nullpoint.config.errors import InputError
 from nullpoint.config.tables.cells import parse_header
-from nullpoint.config.tables.reader import TableOptions, read_table
+from nullpoint.config.tables.reader import TableOptions, format_date, read_table
 from nullpoint.config.tables.workbook import _slimmed
 
 LOG = ["2025-04-01 09:00,1.5,23", "2025-04-01 10:00,2.5,24", "2025-04-01 11:00,3.5,25"]
@@ -262,3 +262,12 @@ def test_formatted_empty_rows_are_passed_over_and_hide_nothing(tmp_path):
     assert len(_slimmed(path, path.read_bytes(), 10**8)) < len(rows) / 8
     with pytest.raises(InputError, match="unpacks to more"):
         _slimmed(path, path.read_bytes(), 10**5)
+
+
+@pytest.mark.parametrize(("layout", "day"), [("days-1900", "2023-03-15"), ("days-1904", "2027-03-16")])
+def test_day_numbers_need_their_epoch(tmp_path, layout, day):
+    (path := tmp_path / "t.csv").write_text("date,value\n45000.5,1\n", "utf-8")
+    with pytest.raises(InputError, match=layout):
+        read_table(path, ["date"]).dates("date")
+    times = read_table(path, ["date"], TableOptions(date_format=layout)).dates("date")
+    assert format_date(times[0]) == f"{day}T12:00:00Z"
