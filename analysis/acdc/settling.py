@@ -52,5 +52,5 @@ def course_of(steps: Sequence[Watched]) -> Course | None:
         departures += weight * np.mean(own, axis=0)
         squares += len(own) * np.var(own, axis=0)
         spread += weight**2 / len(own)
-    seconds = np.array([np.mean([since[each].mean() for _, _, since, _ in steps]) for each in groups])
+    seconds = np.array([np.mean([since[each].mean() for _, _, since, _ in steps]) for each in groups], float)
     return Course(seconds, departures, np.sqrt(squares / dof) * math.sqrt(spread), dof)

@@ -9,6 +9,7 @@ from scipy.linalg import cholesky_banded, solve_banded
 from scipy.optimize import least_squares, minimize_scalar, nnls
 
 from ...records import Floats, Integers
+from .fit import upper_triangle
 from .response import Channel, Quickened, Response, Trace
 
 _APART = 2.0  # the ratio of each time constant to the one before
@@ -68,8 +69,8 @@ class _Search:
             [*(each * size for each, size in zip(lags, likely, strict=True)), self._plain]
         )
         white = solve_banded((1, 0), self._factor, np.column_stack([design, power]), check_finite=False)
-        whole = np.linalg.qr(np.vstack([white, np.eye(len(design.T), len(white.T))]), mode="r")
-        inverse = np.linalg.inv(whole[:-1, :-1])
+        whole = upper_triangle(np.vstack([white, np.eye(len(design.T), len(white.T))]))
+        inverse = np.asarray(np.linalg.inv(whole[:-1, :-1]), float)
         terms = inverse @ whole[:-1, -1]
         shares = terms[: len(tails)] * likely
         response = Response(main, tuple(zip((shares / (1 - shares.sum())).tolist(), tails, strict=True)))
@@ -80,7 +81,8 @@ class _Search:
 
     def ratios(self, main: float) -> Floats:
         count = math.log(_SLOWEST * self.length / main, _APART)
-        return np.geomspace(_APART, _APART ** max(count, 2), min(max(round(count), 2), _MOST_TAILS))
+        slowest = math.pow(_APART, max(count, 2))
+        return np.geomspace(_APART, slowest, min(max(round(count), 2), _MOST_TAILS))
 
     def refine(self, main: float, reach: float) -> _Found:
         """Within a factor of `reach`."""
@@ -171,7 +173,8 @@ def learn_delay(traces: Sequence[Trace], channels: Sequence[Channel]) -> tuple[f
     A bead or an aperture that is late withholds a part of each step of the level, on top of the switch's gap.
     The gaps are unknown, but both converters see the same ones.
     """
-    lags, withheld, changes = np.array([each.response.time_constant for each in channels]), [], []
+    lags = np.array([each.response.time_constant for each in channels])
+    withheld, changes = list[Floats](), list[Floats]()
     for trace, (response, *_) in zip(traces, channels, strict=True):
         quick = Quickened(trace, response.time_constant)
         withheld.append(quick.withheld / np.median(trace.value))
@@ -184,7 +187,8 @@ def learn_delay(traces: Sequence[Trace], channels: Sequence[Channel]) -> tuple[f
 
     def solve(scatter: float) -> tuple[Floats, Floats]:
         found = least_squares(lambda delays: np.append(misses(delays) / scatter, delays / _ANY_DELAY), [0, 0])
-        return found.x, np.linalg.inv(found.jac.T @ found.jac)
+        slopes = np.asarray(found.jac, float)
+        return found.x, np.asarray(np.linalg.inv(slopes.T @ slopes), float)
 
     left = misses(solve(1e-4)[0])
     delays, covariance = solve(max(math.sqrt(float(left @ left) / (len(left) - 2)), 1e-6))

@@ -69,7 +69,7 @@ class Fitted:
 
         def listed() -> list[Determination]:
             each = zip(self.notes, times, values.tolist(), self.reasons, strict=True)
-            return [Determination(note.data["number"], *rest) for note, *rest in each]
+            return [Determination(note.data["number"], time, value, why) for note, time, value, why in each]
 
         if estimate is None:
             span = times[0], times[-1]

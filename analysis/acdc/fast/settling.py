@@ -145,7 +145,9 @@ def settling_of(evidence: Evidence, heating: float, slow_seen: bool = False) -> 
     state = right[:, :_STATE] / STATE_SIZES
     information, pull = state.T * (singular**2 / (1 + singular**2)) @ state, mean[:_STATE] / STATE_SIZES
     weighed = [
-        _weigh(information, pull, size * np.tile(slowest >= TIMES, 3), share, heating, slow_shares)
+        _weigh(
+            information, pull, np.tile(np.where(slowest >= TIMES, size, 0.0), 3), share, heating, slow_shares
+        )
         for size, slowest, share in _SPREADS
     ]
     logs = np.array([each.logs for each in weighed])

@@ -118,7 +118,8 @@ def load_steps(seen: Intervals) -> Load:
     trace, owner = seen.trace, seen.trace.owner
     quieter = int(np.argmin([np.median(np.abs(np.diff(each))) for each in seen.inputs]))
     readings = np.bincount(owner)
-    kinds = (2 * np.round(np.log2(readings / readings.min())) + (seen.run.states == 0))[owner]
+    octaves = np.round(np.log2(readings / np.min(readings))).astype(np.int64)
+    kinds: Integers = np.where(seen.run.states == 0, octaves, -1 - octaves)[owner]
     decays = np.exp(-seen.since[:, None] / _LOAD_TIMES)
     # While the dip lasts, the timing of a reading adds to its noise.
     fading = np.exp(-2 * seen.since / seen.pairs[quieter][1].response.time_constant)
