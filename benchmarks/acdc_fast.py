@@ -3,8 +3,8 @@
     python benchmarks/acdc_fast.py [--seeds 100] [--first-seed 0]
 
 Every run goes through the runner, the drivers and the simulated instruments, at 1 kHz alone, so that one
-frequency bears the whole check of the settling. Errors are against the simulator's hidden truth. Bench time is
-that of the whole run less its `warm_up`. For the comparison with the classic protocol see acdc_settling.py.
+frequency bears the whole check of the settling. Errors are against the simulator's hidden truth. Bench time
+is that of the whole run less its `warm_up`. The comparison with the classic protocol is in acdc_settling.py.
 """
 
 import argparse

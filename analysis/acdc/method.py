@@ -221,6 +221,7 @@ def _results(
             "reference_reversal_error": chain[-1].reversal[0] * MICRO,
             "exponent": measured.exponents[1].value,
             "reference_exponent": measured.exponents[0].value,
+            "settling": measured.settling,
             "applied_level": applied,
             "proof": proofs.standing(
                 [notes[each.number] for step in chain for each in step.determinations if not each.rejected]

@@ -30,9 +30,9 @@ def with_waits_checked(record: Record, index: int, measure: AcDcMeasure, measure
     if not any(steps.values()):
         earlier = not record.notes(PROOF, index) and bool(record.notes("exponents", index))
         return replace(
-            measured, warnings=[*measured.warnings, *[f"{measure.test.name}: {UNCHECKED}"] * earlier]
+            measured, warnings=[*measured.warnings, *[f"{measure.subject}: {UNCHECKED}"] * earlier]
         )
-    whole, name = _course([each for own in steps.values() for each in own]), measure.test.name
+    whole, name = _course([each for own in steps.values() for each in own]), measure.subject
     # Half the chance goes to all frequencies together, and most of the rest to the highest, where ac heats.
     tests = [(name, whole, points, _CHANCE / min(len(points), 2))]
     for point in points if len(points) > 1 else ():

@@ -18,7 +18,8 @@ from ..session import Session
 from .meters import RIPPLE_ALLOWED, ROUGH_RIPPLE, largest_reading, ripple, whole_periods
 from .watch import Watch
 
-_GLANCE = 0.02  # the part of a step's time that may go to a reading of the transfer's dip
+# For the longest reading that allows them, the readings in a wait: both as parts of it, counted from its end.
+_LOOKS = ((0.2, (0.75, 0.5, 0.25)), (0.45, (0.5,)))
 
 
 class Step(NamedTuple):
@@ -144,21 +145,24 @@ class TransferBench:
     def step(self, phase: str, state: str, then: str | None = None, scale: float = 1.0) -> Step:
         """Apply, wait and read. Meanwhile the idle source is set for `then`, the state that will follow."""
         self.configure_meters()
-        settings = self.settings
-        if (
-            phase == "measure"
-            and not self.single_source
-            and settings.reading_time < _GLANCE * settings.step_time
-        ):
-            self.apply("settling", state, scale)
-            self.read()
-            number = self.begin(phase, state)
-        else:
-            number = self.apply(phase, state, scale)
-        due = self.session.now() + settings.settle
+        settings, session = self.settings, self.session
+        watched = phase == "measure" and settings.settle > 3 * settings.reading_time
+        number = self.apply("settling" if watched else phase, state, scale)
+        due = session.now() + settings.settle
+        if watched:
+            self.read()  # at once, for the transfer's dip
+        reading = session.now() + settings.settle - due
         if then and not self.is_connected(then):
             self.program(then)
-        self.session.wait(due - self.session.now())
+        # Further readings show whether the wait is long enough. They end before it does.
+        for left in next(
+            (looks for most, looks in _LOOKS if watched and reading < most * settings.settle), ()
+        ):
+            session.wait(due - left * settings.settle - session.now())
+            self.read()
+        session.wait(due - session.now())
+        if watched:
+            number = self.begin(phase, state)
         began = self.session.now()
         outputs = self.read(self.settings.readings)
         self.steps.append(

@@ -10,6 +10,7 @@ from ...analysis.acdc.fast.difference import fit_points
 from ...analysis.acdc.fast.learning import rough_time_constant
 from ...analysis.acdc.fast.point import Fitted
 from ...analysis.acdc.fast.reading import SIGNS, Learnt, learn, run_of
+from ...analysis.acdc.fast.study import PATIENCE
 from ...analysis.acdc.fast.transients import REMEMBERED
 from ...config.acdc.measure import AcDcMeasure
 from ...config.acdc.points import Point
@@ -20,7 +21,7 @@ from .bench import Step
 from .matching import Comparison, trim
 from .meters import RIPPLE_ALLOWED, ripple
 from .protocol import PLAUSIBLE_EXPONENTS, TransferProtocol
-from .settling import FEWEST_LONG, LONGEST_STEP, PATIENCE, Pace
+from .settling import FEWEST_LONG, LONGEST_STEP, Pace
 
 LOW = 0.995  # of the level, in the steps that teach: downward, since the level may be the rating
 LESSON = (("dc+", 1.0), ("ac", 1.0), ("dc+", LOW), ("ac", 1.0), ("dc+", 1.0), ("ac", 1.0))

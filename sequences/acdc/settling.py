@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ...analysis.acdc.fast.checked import Evidence
 from ...analysis.acdc.fast.point import Fitted
 from ...analysis.acdc.fast.rows import MICRO
-from ...analysis.acdc.fast.study import Study, evidence_of
+from ...analysis.acdc.fast.study import PATIENCE, Study, evidence_of
 from ...analysis.acdc.fast.transients import reversal_left_after
 from ...config.acdc.measure import AcDcMeasure
 from ..session import Session
@@ -15,7 +15,6 @@ LONGEST_STEP = 200.0  # s
 FEWEST_LONG = 4  # determinations
 LEFT_AT_MOST = 0.7  # targets that may still be unsettled when an ordinary step ends
 UNSUSPECTED = 0.3  # the logarithm of the odds of heating by ac, at most, when patience has run out
-PATIENCE = 1800.0  # s of long steps for which a doubt is pursued, even if the other points take less
 
 
 class Pace:
@@ -56,7 +55,7 @@ class Pace:
         watched = [*self._watched, point]
         self.study = Study(self._settings, self.evidence.plus(point.checked.evidence), watched)
         self.watching = not self._is_known(watched)
-        (left, u), count = self.study.settling.left(self._long), len(_long_ones(watched))
+        (left, u), count = self.study.settling.left(self._long), len(self.study.long_times)
         moving = abs(left) > max(self.study.target / 2, 2 * u)
         if self.watching and moving and count >= self._longer_from + FEWEST_LONG:
             longest = max(min(LONGEST_STEP, self._settings.time_limit / 10), self._long)
@@ -78,7 +77,7 @@ class Pace:
 
     def _is_known(self, watched: Sequence[Fitted]) -> bool:
         """Whether more long steps would cost more than they are worth."""
-        study, seconds = self.study, _long_ones(watched)
+        study, seconds = self.study, self.study.long_times
         if len(seconds) < FEWEST_LONG:
             return False
         if study.is_slow:
@@ -94,9 +93,3 @@ class Pace:
         # The other points will add to what is known of the quick transients, but not of the slow ones.
         unlikely = spent > max(PATIENCE, others) and study.odds_of_heating < UNSUSPECTED
         return latest.u_settling * MICRO <= study.resolution and (study.heating_is_ruled_out or unlikely)
-
-
-def _long_ones(points: Sequence[Fitted]) -> list[float]:
-    """The seconds of each long determination that counts."""
-    notes = [point.notes[place].data for point in points for place in point.kept]
-    return [each["seconds"] for each in notes if each.get("watching")]

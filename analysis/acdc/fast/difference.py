@@ -70,9 +70,7 @@ def fast_differences(record: Record, index: int, measure: AcDcMeasure, recipe: R
     if study:
         warnings += doubts
     elif notes:
-        warnings.append(
-            f"{measure.test.name}: {UNCHECKED}. Short steps can be off by 1 {measure.unit} or more"
-        )
+        warnings.append(f"{measure.subject}: {UNCHECKED}. Short steps can be off by 1 {measure.unit} or more")
     return Measured(
         [Exponent(each.exponent, each.u_exponent, _EXPONENT_DOF) for each in learnt.channels],
         differences,
@@ -108,7 +106,7 @@ def _missed(record: Record, index: int, measure: AcDcMeasure, points: Sequence[D
         reached = ended.get(point.frequency)
         if point.u > target and (reached is not None or record.status != "running"):
             yield (
-                f"{measure.test.name} at {format_quantity(point.frequency, 'Hz')}: the target of "
+                f"{measure.subject} at {format_quantity(point.frequency, 'Hz')}: the target of "
                 f"{target * 1e6:g} {measure.unit} was missed; the type A uncertainty is "
                 f"{point.u * 1e6:.3g} {measure.unit} {_ENDINGS[reached]}"
             )

@@ -21,6 +21,7 @@ _ALARM, _RULED_OUT = (
     -math.log(8),
 )  # odds; as the readings come, chance all but never reaches the first
 _OF_THE_DIFFERENCE = 1.5e-3
+PATIENCE = 1800.0  # s of long steps for which a doubt is pursued, even if the other points take less
 _SUSPECT = math.log(8)  # where the long steps had to end between the two
 _NOT_THERMOELECTRIC = 0.03  # the probability from which pickup must be named
 _HISTORY = (
@@ -57,6 +58,12 @@ class Study:
     @property
     def step_time(self) -> float:
         return max((each.step_time for each in self.watched), default=0.0)
+
+    @property
+    def long_times(self) -> list[float]:
+        """The seconds of each long determination that counts."""
+        notes = [point.notes[place].data for point in self.watched for place in point.kept]
+        return [each["seconds"] for each in notes if each.get("watching")]
 
     @property
     def odds_of_heating(self) -> float:
@@ -101,7 +108,7 @@ class Study:
         return discord(point.checked.evidence, point.checked.leak, self.settling) if point.checked else 0.0
 
     def warnings(self, points: Sequence[Fitted], running: bool) -> Iterator[str]:
-        name, unit = self._measure.test.name, self._measure.unit
+        name, unit = self._measure.subject, self._measure.unit
         for point in () if self.is_slow or self.may_be_pickup else points:
             if (own := self._discord(point) * MICRO) > self.resolution:
                 yield (
@@ -137,13 +144,8 @@ class Study:
                 "or a slow pickup, but the bench is too noisy to be sure. The results could then be off by "
                 f"{self.heating:.2g} {unit}, which U does not include; raise `time_limit`, or measure again"
             )
-        if (
-            not running
-            and worst
-            and self.odds_of_heating <= _SUSPECT
-            and not self.is_slow
-            and (worst > 2 * self.resolution or not self.watched)
-        ):
+        open_question = -1 < self.odds_of_heating <= _SUSPECT and sum(self.long_times) < PATIENCE
+        if not running and worst and not self.is_slow and (open_question or not self.watched):
             yield (
                 f"{name}: the settling was not watched for long enough, so it adds up to {worst:.2g} {unit} "
                 "to u, and heating by ac or pickup may have been missed; let the run finish, or raise "
