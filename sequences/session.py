@@ -88,7 +88,8 @@ class Session(Protocol):
 
         `phase` is the part of the procedure ("warm-up", "exponent", "match", "measure"...), and `state`
         what is applied ("ac", "dc+", "dc-"...). `level` and `frequency` name the point being measured;
-        `setting` is what the source was really set to. `details` must be plain JSON values.
+        `setting` is what the source was really set to. `details` must be plain JSON values. The detail
+        `applied_at`, a time from `now` within the step before, dates the step back to when its state began.
         """
         ...
 

@@ -96,6 +96,8 @@ class Logbook:
         details: Mapping[str, object],
     ) -> int:
         now, text = self.now(), json.dumps(details)
+        if isinstance(applied := details.get("applied_at"), float):
+            now = min(applied, now)
         time = self.utc(now)
         with self.interrupts:
             self.step = self.journal.add_step(

@@ -69,10 +69,7 @@ def step_means(
     for meter in meters:
         chosen = np.flatnonzero(record.rows_of(meter) & (readings.step >= first))
         if start:
-            # A step that measures may have had its transfer and its wait in a step of their own.
-            waited = np.append(False, steps.phase[:-1] == "settling") & (steps.phase == "measure")
-            began = steps.elapsed[np.arange(count) - waited]
-            into = readings.elapsed[chosen] - began[readings.step[chosen] - first]
+            into = readings.elapsed[chosen] - steps.elapsed[readings.step[chosen] - first]
             chosen = chosen[into >= start]
         rows = readings.step[chosen] - first
         taken = np.bincount(rows, minlength=count).astype(float)

@@ -26,31 +26,28 @@ class Course(NamedTuple):
     settled: tuple[float, float] | None = None  # where it is found to end, and the uncertainty of that
 
 
-def course_of(steps: Sequence[Watched]) -> Course | None:
-    """None if the steps are too few to show their own scatter.
+def course_of(steps: Sequence[Watched], dips: Floats | None = None) -> Course | None:
+    """None if the steps are too few to show their own scatter. What goes with their `dips` is taken out.
 
     Each step is taken from its own end, and ac less dc removes the drift. Steps of one kind are those with
     the same state after the same state, so that a slow reversal error is not counted as scatter.
     """
     count = min((len(values) for *_, values in steps), default=0)
-    if count < 2:
+    kinds = sorted({step[:2] for step in steps})
+    ac = np.array([state == 0 for _, state in kinds])
+    dof = len(steps) - len(kinds) - (dips is not None)
+    if count < 2 or dof < 2 or ac.all() or not ac.any():
         return None
     groups = np.array_split(np.arange(count), min(count, _MOST_MARKS))
-    kinds: dict[tuple[int, int], list[Floats]] = {}
-    for before, state, _, values in steps:
-        means = np.array([values[each].mean() for each in groups])
-        kinds.setdefault((before, state), []).append(means - means[-1])
-    dof, sides = (
-        len(steps) - len(kinds),
-        [sum((state == 0) == ac for _, state in kinds) for ac in (False, True)],
+    seconds, means = (
+        np.array([[part[each].mean() for each in groups] for part in parts], float)
+        for parts in ([step[2] for step in steps], [step[3] for step in steps])
     )
-    if dof < 2 or not all(sides):
-        return None
-    departures, squares, spread = np.zeros(len(groups)), np.zeros(len(groups)), 0.0
-    for (_, state), own in kinds.items():
-        weight = -1 / sides[0] if state else 1 / sides[1]
-        departures += weight * np.mean(own, axis=0)
-        squares += len(own) * np.var(own, axis=0)
-        spread += weight**2 / len(own)
-    seconds = np.array([np.mean([since[each].mean() for _, _, since, _ in steps]) for each in groups], float)
-    return Course(seconds, departures, np.sqrt(squares / dof) * math.sqrt(spread), dof)
+    design = np.array([[step[:2] == kind for kind in kinds] for step in steps], float)
+    contrast = np.where(ac, 1 / ac.sum(), -1 / (~ac).sum())
+    if dips is not None:
+        design, contrast = np.column_stack([design, dips - dips.mean()]), np.append(contrast, 0.0)
+    inverse, departures = np.linalg.pinv(design), means - means[:, -1:]
+    scatter = np.sqrt(np.sum((departures - design @ (inverse @ departures)) ** 2, axis=0) / dof)
+    weights = np.asarray(contrast @ inverse, float)
+    return Course(seconds.mean(axis=0), weights @ departures, scatter * math.sqrt(weights @ weights), dof)

@@ -32,15 +32,17 @@ def with_waits_checked(record: Record, index: int, measure: AcDcMeasure, measure
         return replace(
             measured, warnings=[*measured.warnings, *[f"{measure.subject}: {UNCHECKED}"] * earlier]
         )
-    whole, name = _course([each for own in steps.values() for each in own]), measure.subject
+    every, name = [each for own in steps.values() for each in own], measure.subject
     # Half the chance goes to all frequencies together, and most of the rest to the highest, where ac heats.
-    tests = [(name, whole, points, _CHANCE / min(len(points), 2))]
+    tests = [(name, every, points, _CHANCE / min(len(points), 2))]
     for point in points if len(points) > 1 else ():
         share = 0.3 if point.frequency == max(steps) else 0.2 / len(points)
         at = f"{name} at {format_quantity(point.frequency, 'Hz')}"
-        tests.append((at, _course(steps[point.frequency]), [point], _CHANCE * share))
-    for subject, course, own, chance in tests:
-        if course and (moved := _movement(course, own, chance)):
+        tests.append((at, steps[point.frequency], [point], _CHANCE * share))
+    for subject, waits, own, chance in tests:
+        for course in _courses(waits):
+            if not (moved := _movement(course, own, chance)):
+                continue
             warning = (
                 f"{subject}: `settle` is too short for these standards, since δ still moves by {moved:.2g} "
                 f"{measure.unit} in the second half of the {measure.settle:g} s wait. The cause may be "
@@ -48,13 +50,20 @@ def with_waits_checked(record: Record, index: int, measure: AcDcMeasure, measure
                 "several times that, and U does not include it; lengthen `settle`"
             )
             return replace(measured, warnings=[*measured.warnings, warning], course=course, settling="failed")
+    whole = next(_courses(every), None)
     return replace(measured, course=whole, settling="passed" if whole else "none")
 
 
-def _course(steps: Sequence[Watched]) -> Course | None:
-    """Of those with the usual number of readings."""
-    counts = Counter(len(values) for *_, values in steps)
-    return course_of([each for each in steps if len(each[3]) == counts.most_common(1)[0][0]])
+def _courses(waits: Sequence[Watched]) -> Iterator[Course]:
+    """As it was read; and again without the dips, if the switch's bounce hides the rest in a short wait."""
+    counts = Counter(len(values) for *_, values in waits)
+    waits = [each for each in waits if len(each[3]) == counts.most_common(1)[0][0]]
+    later = [(before, state, since[1:], values[1:]) for before, state, since, values in waits]
+    if plain := course_of(later):
+        yield plain
+        steadied = course_of(later, np.array([values[0] - values[-1] for *_, values in waits]))
+        if steadied and steadied.u[(len(plain.u) - 1) // 2] < plain.u[(len(plain.u) - 1) // 2] / 2:
+            yield steadied
 
 
 def _movement(course: Course, points: Sequence[Difference], chance: float) -> float:
@@ -76,7 +85,7 @@ def _movement(course: Course, points: Sequence[Difference], chance: float) -> fl
 def _waits(
     record: Record, index: int, measure: AcDcMeasure, measured: Measured, point: Difference
 ) -> Iterator[Watched]:
-    """Of each step that counts: the readings of its wait but the dip's, and the mean of its own."""
+    """Of each step that counts: the readings of its wait, from the dip's on, and the mean of its own."""
     steps, readings, first = record.steps, record.readings, int(record.steps.number[0])
     kept = {each.number for each in point.determinations if not each.rejected}
     notes = [note for note in record.notes("determination", index) if note.data["number"] in kept]
@@ -88,12 +97,10 @@ def _waits(
         if row < 2 or steps.phase[row - 1] != "settling":
             continue
         bounds = [np.searchsorted(each, [number - 1, number, number + 1]) for each in owners]
-        waited = int(bounds[0][1] - bounds[0][0]) - 1
-        if waited < 1 or (np.diff(bounds[0]) != np.diff(bounds[1])).any():
+        waited = int(bounds[0][1] - bounds[0][0])
+        if waited < 2 or (np.diff(bounds[0]) != np.diff(bounds[1])).any():
             continue
-        rows = np.column_stack(
-            [each[low + 1 : high] for each, (low, _, high) in zip(meters, bounds, strict=True)]
-        )
+        rows = np.column_stack([each[low:high] for each, (low, _, high) in zip(meters, bounds, strict=True)])
         outputs = np.abs(whole_outputs(readings.value[rows], [arm.divider for arm in measure.arms]))
         values = np.log(np.maximum(outputs, 1e-15)) @ signed
         since = readings.elapsed[rows].mean(axis=1) - steps.elapsed[row - 1]

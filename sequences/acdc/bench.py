@@ -155,14 +155,13 @@ class TransferBench:
         if then and not self.is_connected(then):
             self.program(then)
         # Further readings show whether the wait is long enough. They end before it does.
-        for left in next(
-            (looks for most, looks in _LOOKS if watched and reading < most * settings.settle), ()
-        ):
+        fitting = [looks for most, looks in _LOOKS if watched and reading < most * settings.settle]
+        for left in fitting[0] if fitting else ():
             session.wait(due - left * settings.settle - session.now())
             self.read()
         session.wait(due - session.now())
         if watched:
-            number = self.begin(phase, state)
+            number = self.begin(phase, state, applied_at=due - settings.settle)
         began = self.session.now()
         outputs = self.read(self.settings.readings)
         self.steps.append(

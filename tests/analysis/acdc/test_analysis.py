@@ -219,7 +219,8 @@ def test_both_steps_of_a_radio_frequency_count(tmp_path):
 def test_the_report_has_its_plots_and_tables(run):
     blocks = run.evaluation.findings[0].describe()
     plots = [plot_svg(block) for block in blocks if isinstance(block, Plot)]
-    labels = ["δ (µV/V)", "Departure from the mean (µV/V)", "Output (µV/V)", "Allan deviation (µV/V)"]
+    labels = ["δ (µV/V)", "Time into the step (s)", "Departure from the mean (µV/V)", "Output (µV/V)"]
+    labels += ["Allan deviation (µV/V)"]
     assert all(label in plot for label, plot in zip(labels, plots, strict=True))
     arrival, exponents, _ = (block for block in blocks if isinstance(block, Table))
     assert arrival.rows == [["SJTC-7", "300 Ω", "8 Ω", "5 GΩ", "passed"]]
