@@ -151,7 +151,8 @@ def _points(found: Sequence[tuple[Run, Result]]) -> list[str]:
         frequencies.setdefault(each.standard, set()).add(format_quantity(each.frequency, "Hz"))
     points: list[str] = []
     for run, each in found:
-        nominal = getattr(run.setup.station.standards.get(each.standard), "nominal", None)
+        standard = run.setup.station.standards.get(each.standard)
+        nominal = None if getattr(standard, "nominal_unknown", False) else getattr(standard, "nominal", None)
         parts = [format_quantity(nominal, "F")] if nominal and each.unit.endswith("F/F") else []
         with_frequency = not parts or len(frequencies[each.standard]) > 1
         label = each.extras.get("range")
