@@ -26,14 +26,17 @@ def implied_dof(k: float, coverage: float = COVERAGE) -> float:
     return float(round(dof)) if abs(stdtrit(round(dof), tail) - k) <= 0.005 else dof
 
 
-def table_dof(table: "Table") -> NDArray[np.float64]:
-    """Each row's degrees of freedom: as stated, or else as the k of its U implies. Raises InputError."""
+def table_dof(table: "Table", expanded: str = "U", k: float | None = None) -> NDArray[np.float64]:
+    """Each row's degrees of freedom: as stated, or else as the k of its U implies. Raises InputError.
+
+    `k` is for rows that state none.
+    """
     dof = table.numbers("dof", "", default=math.nan, infinite=True)
     table.refuse(dof < 1, "dof", "degrees of freedom must be 1 or more")
-    k = np.full(len(table), 2.0)
-    if table.has("U"):
-        k = table.numbers("k", "", default=table.k_in_header("U") or 2.0)
-    stated = list(zip(k.tolist(), _coverages(table).tolist(), strict=True))
+    if not table.has(expanded):
+        return np.where(np.isnan(dof), math.inf, dof)
+    factors = table.numbers("k", "", default=table.k_in_header(expanded) or k or 2.0)
+    stated = list(zip(factors.tolist(), _coverages(table).tolist(), strict=True))
     implied = {each: implied_dof(*each) for each in set(stated)}
     return np.where(np.isnan(dof), [implied[each] for each in stated], dof)
 
@@ -41,7 +44,7 @@ def table_dof(table: "Table") -> NDArray[np.float64]:
 def _coverages(table: "Table") -> NDArray[np.float64]:
     """Certificates say "about 95 %" of k = 2, so only a higher probability changes what a k implies."""
     name = "coverage_probability"
-    if not (table.has("U") and table.has(name)):
+    if not table.has(name):
         return np.full(len(table), COVERAGE)
     stated = table.numbers(name, "", default=COVERAGE)
     stated = np.where(stated > 1, stated / 100, stated)

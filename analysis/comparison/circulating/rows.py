@@ -13,7 +13,7 @@ from ....config.comparison.file import Step
 from ....config.comparison.names import name_key
 from ....config.comparison.source import Source, marks, refuse_repeats
 from ....config.errors import InputError
-from ....config.tables.coverage import implied_dof, table_dof
+from ....config.tables.coverage import table_dof
 from ....config.tables.reader import Table
 from ....config.tables.shared import Shares
 from ..estimators import Floats, Mask
@@ -58,17 +58,6 @@ def _after(step: Step, table: Table, times: Floats, given: Mask) -> list[bool]:
     return [bool(flag) for flag in flags]
 
 
-def _dof(source: Source, table: Table) -> Floats:
-    """As stated; failing that, those of which a k above 2 is Student's factor."""
-    dof = table_dof(table)
-    if source.spec.k is not None and table.has("U") and table.k_in_header("U") is None:
-        bare = np.array(
-            [not (k or nu) for k, nu in zip(*(table.text(n, default="") for n in ("k", "dof")), strict=True)]
-        )
-        dof[bare] = implied_dof(source.spec.k)
-    return dof
-
-
 def warn_of_settings(source: Source, point: str, rows: Sequence[Row]) -> None:
     """Exported tables say how each result was measured, and those of one point should agree."""
     for name in ("frequency", "level"):
@@ -108,7 +97,7 @@ def read_rows(source: Source, table: Table, points: dict[str, list[Row]]) -> Non
     table.refuse(
         u_a > u * (1 + 1e-9), "u_A", "this is more than u, of which it is a part; correct one of them"
     )
-    dof = _dof(source, table)
+    dof = table_dof(table, k=spec.k)
     shares = shares_in(source, table, u)
     steps = [_after(step, table, times, given) for step in spec.step]
     standards = table.text("standard", default="")

@@ -10,6 +10,7 @@ from ....config.comparison.file import ComparisonFile, KeyComparison, Link, Link
 from ....config.comparison.names import name_key
 from ....config.comparison.source import Source, marks, refuse_repeats
 from ....config.tables.cells import column_key
+from ....config.tables.coverage import table_dof
 from ....config.tomlfile import Key
 from ..coverage import Model, factor
 from ..estimators import Floats, K
@@ -84,9 +85,12 @@ def _read_results(source: Source, key: Key, spec: Linked, name: str, member: Mem
     links = marks(table, through) if through else [True] * len(table)
     table.refuse(np.array([each is None for each in links]), through, "this cell needs a yes or a no")
     inside = marks(table, "in_reference") if table.has("in_reference") else [None] * len(table)
+    k_d, k_lab = (
+        factor(table_dof(table, column, spec.k)) for column in ("U_D" if "u_d" in columns else "U", "U_lab")
+    )
     for n, (lab, point) in enumerate(zip(labs, points, strict=True)):
-        entry = Entry(d[n], u_d[n], u_lab[n], transfer[n], reproducibility[n], bool(links[n]), inside[n])
-        member.entries.setdefault(point, {})[lab] = entry
+        terms = d[n], u_d[n], u_lab[n], transfer[n], reproducibility[n]
+        member.entries.setdefault(point, {})[lab] = Entry(*terms, bool(links[n]), inside[n], k_d[n], k_lab[n])
 
 
 def _read_pairs(source: Source, name: str, member: Member) -> None:

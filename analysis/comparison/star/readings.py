@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....config.comparison.columns import is_export
 from ....config.comparison.file import Star
 from ....config.comparison.names import Names, name_key
 from ....config.comparison.source import Source
 from ....config.errors import InputError
+from ....config.tables.coverage import table_dof
 from ....config.tables.reader import Table
 from ....config.tables.shared import Shares, scaled
 from ...results import Evaluation, Result, subject_of
@@ -22,6 +24,7 @@ from ..shared import shares_in
 LoadResults = Callable[[Path], Evaluation]
 CONDITION_UNITS = {"temperature": "°C", "pressure": "Pa", "humidity": "%", "frequency": "Hz"}
 SETTINGS = {"frequency": "frequency", "voltage": "level"}  # the conditions that are set, not met
+_FEW_DOF = 14  # below this, k is a tenth above 2
 _SERIES = ("initial", "pilot", "return", "")
 
 
@@ -79,6 +82,9 @@ def _from_table(source: Source, star: Star, table: Table, standards: Names) -> I
     table.refuse(unknown, "series", 'a series is "initial", "pilot" or "return"; write one of them')
     u, u_a = (source.uncertainties(table, name, default=math.nan, zero=True) for name in ("u", "u_A"))
     table.refuse(u_a > u, "u_A", "this is more than u, of which it is a part; correct one of them")
+    if (few := np.flatnonzero(given & (table_dof(table) < _FEW_DOF))).size and not is_export(table):
+        cause = "this uncertainty has few degrees of freedom, but a star takes k = 2, so U may be too small"
+        source.warnings.append(table.problem(int(few[0]), None, cause))
     # A u that is not split up may all be systematic, so none of it averages down.
     u_b = np.sqrt(u**2 - np.nan_to_num(u_a) ** 2)
     needed = {"frequency"} | {each.condition for each in star.corrections}

@@ -167,3 +167,11 @@ def test_published_pairs_stay_as_they_are(cli, tmp_path):
         (3.1, 8),
         (-3.1, 8),
     ]
+
+
+def test_a_k_above_two_in_a_linked_table_is_not_brought_down_to_two(cli, tmp_path):
+    key = "lab,D (µF/F),U_D,U_lab,k\nA,1,10,10,2\nB,-2,15.9,15.9,2.65"
+    region = "lab,D (µF/F),U_lab,U_reproducibility,k\nA,0,10,0.02,2\n{},7,287,,2.87"
+    path = write(tmp_path, TWO_REGIONS, key=key, east=region.format("E"), west=region.format("W"))
+    labs = by_lab(cli("compare", path, "--json").json["points"][0])
+    assert (labs["B"]["U"], labs["E"]["U"]) == pytest.approx((15.9, 287), rel=0.003)

@@ -169,3 +169,16 @@ def test_a_series_that_wanders_is_warned_of(cli, tmp_path, period, warned):
     outcome = cli("compare", path)
     assert outcome.code == 0
     assert ("A's successive readings are correlated" in outcome.err) == warned
+
+
+@pytest.mark.parametrize("k", [2, 2.87])
+def test_a_star_says_that_it_drops_the_degrees_of_freedom_of_its_readings(tmp_path, k):
+    toml = '[star]\npilot = "P"\nstandards = "standards.csv"\nreadings = "readings.csv"'
+    rows = [
+        f"{lab},CA,2020-0{month}-01,{month % 3 / 100},0.1,{k}"
+        for lab, months in (("A", (1, 2, 8, 9)), ("P", (4, 5, 6)))
+        for month in months
+    ]
+    readings = "\n".join(["lab,standard,date,value (µF/F),U,k", *rows])
+    found = evaluate_comparison(write(tmp_path, toml, standards="standard,owner\nCA,A", readings=readings))
+    assert any("few degrees of freedom" in each for each in found.warnings) == (k > 2)

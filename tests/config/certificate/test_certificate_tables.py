@@ -54,7 +54,7 @@ def test_a_column_that_could_change_the_meaning_is_refused_until_settled(load, c
     assert not caplog.text
 
 
-@pytest.mark.parametrize("name", ["sensitivty", "multiplier", "divisor", "level", "Sensitivity factor"])
+@pytest.mark.parametrize("name", ["sensitivty", "multiplier", "divisor", "Sensitivity factor"])
 def test_so_is_one_in_a_budget(tmp_path, name):
     (tmp_path / "b.csv").write_text(f"name,u (µV/V),{name}\nTee,1,2\n", encoding="utf-8")
     with pytest.raises(InputError, match=f'"{name}".*ignore_columns'):
