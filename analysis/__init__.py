@@ -6,6 +6,7 @@ from ..config.on_demand import on_demand
 
 if TYPE_CHECKING:
     from .drift.allan import allan_deviation
+    from .drift.chart import control_chart
     from .drift.fit import Influence, Step, fit_drift
     from .records import Record
     from .results import Evaluation, Findings, Result
@@ -23,6 +24,7 @@ __all__ = [
     "Step",
     "Uncertain",
     "allan_deviation",
+    "control_chart",
     "fit_drift",
     "from_readings",
     "monte_carlo",
@@ -38,6 +40,7 @@ __getattr__ = on_demand(
         "uncertainty.propagation",
         "uncertainty.sampling",
         "drift.allan",
+        "drift.chart",
         "drift.fit",
     ],
 )

@@ -18,10 +18,14 @@ from ..results import Result, range_of, subject_of
 from .points import whole_outputs
 from .settling import Course
 
-_MOST_SERIES = 8  # that a legend can name, and colours tell apart
+_MOST_SERIES = 8  # that colours tell apart; a second marker doubles them
 _MOST_CURVES, _MOST_PANELS = 4, 12  # in a panel, and in a figure
 _MOST_MARKS = 3000  # beyond them, a plot is drawn as an image to keep the page small
 _STATE_COLOURS = {"ac": "C0", "dc+": "C1", "dc-": "C2", "ref": "C1"}
+
+
+def _marker(place: int) -> str:
+    return "os"[place // _MOST_SERIES % 2]
 
 
 def _level(result: Result) -> str:
@@ -91,7 +95,9 @@ def determinations_plot(results: Sequence[Result]) -> Plot | None:
             style = {"color": f"C{place % _MOST_SERIES}", "rasterized": many}
             single = result.u_a * math.sqrt(result.count) if not many else math.nan
             label = format_quantity(result.frequency, "Hz")
-            axes.errorbar(hours[kept], values[kept], single, fmt="o", elinewidth=0.5, label=label, **style)
+            axes.errorbar(
+                hours[kept], values[kept], single, fmt=_marker(place), elinewidth=0.5, label=label, **style
+            )
             # At the edge, or a wild one would flatten the rest.
             axes.plot(
                 hours[~kept], [0.97] * (~kept).sum(), "x", transform=axes.get_xaxis_transform(), **style
@@ -99,7 +105,7 @@ def determinations_plot(results: Sequence[Result]) -> Plot | None:
         axes.axhline(0, color="#888888", linewidth=0.6)
         axes.set_xlabel("Time from the first determination (h)")
         axes.set_ylabel(f"Departure from the mean ({results[0].unit})")
-        if len(results) <= _MOST_SERIES:
+        if len(results) <= 2 * _MOST_SERIES:
             figure.legend(loc="outside right upper")
 
     caption = (
@@ -185,7 +191,7 @@ def allan_plot(results: Sequence[Result]) -> Plot | None:
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
-        for result in results:
+        for place, result in enumerate(results):
             times, values = np.array([each[1:3] for each in result.determinations if each.rejected is None]).T
             points = allan_deviation(values, max(float(np.median(np.diff(times))), 1e-9))
             deviations = np.array([each.overlapping for each in points])
@@ -193,7 +199,7 @@ def allan_plot(results: Sequence[Result]) -> Plot | None:
                 [each.tau for each in points],
                 deviations,
                 deviations / np.sqrt([2 * each.pairs for each in points]),
-                fmt="o-",
+                fmt=f"{_marker(place)}-",
                 elinewidth=0.5,
                 label=format_quantity(result.frequency, "Hz"),
             )
@@ -201,7 +207,7 @@ def allan_plot(results: Sequence[Result]) -> Plot | None:
         axes.set_yscale("log")
         axes.set_xlabel("Averaging time (s)")
         axes.set_ylabel(f"Allan deviation ({results[0].unit})")
-        if len(results) <= _MOST_SERIES:
+        if len(results) <= 2 * _MOST_SERIES:
             figure.legend(loc="outside right upper")
 
     return Plot(

@@ -1,5 +1,7 @@
 """The instruments and standards of a run."""
 
+from collections.abc import Iterable, Mapping
+
 from ...config.certificate import Certificate
 from ...config.quantities import convert, format_quantity
 from ...config.recipe import Recipe
@@ -68,12 +70,17 @@ def _standards(record: Record, recipe: Recipe) -> Table:
 def _certified(record: Record, recipe: Recipe) -> list[Table]:
     """What the results rest on. The station's path to a certificate says nothing of what it held."""
     certificates = {**record.setup.certificates, **recipe.certificates}
+    used = {name: certificates[name] for name in standards_used(record) if name in certificates}
+    alike = (
+        len({each.unit for each in used.values()}) == 1 and len(_frequencies(used.values())) <= _MOST_LISTED
+    )
+    if alike and len(used) > 2:
+        return [_grid(used)]
     tables: list[Table] = []
-    for name in [name for name in standards_used(record) if name in certificates][:_MOST_CERTIFICATES]:
-        certificate = certificates[name]
+    for name, certificate in list(used.items())[:_MOST_CERTIFICATES]:
         unit, level_unit, points = certificate.unit, certificate.level_unit, certificate.points
         if level_unit and len(points) > _MOST_LISTED:
-            tables.append(_by_level(name, certificate, level_unit))
+            tables.append(_grid({name: certificate}))
             continue
         rows = [
             [
@@ -94,31 +101,36 @@ def _certified(record: Record, recipe: Recipe) -> list[Table]:
     return tables
 
 
-def _by_level(name: str, certificate: Certificate, level_unit: str) -> Table:
-    cells: dict[tuple[str, float], dict[float, str]] = {}
-    for point in certificate.points:
-        value, u = (convert(each, "", certificate.unit) for each in (point.value, point.u))
-        cells.setdefault((point.range or "", point.level or 0.0), {})[point.frequency] = (
-            f"{value:.9g}\n({u:.3g})"
-        )
-    kept, ranged = list(cells.items())[:_MOST_POINTS], bool(certificate.ranges)
-    frequencies = sorted({frequency for _, row in kept for frequency in row})
-    header = [
-        *["Range"] * ranged,
-        "Level",
-        *(format_quantity(each, "Hz") for each in frequencies[:_MOST_POINTS]),
-    ]
+def _frequencies(certificates: Iterable[Certificate]) -> list[float]:
+    return sorted({point.frequency for each in certificates for point in each.points})
+
+
+def _grid(certificates: Mapping[str, Certificate]) -> Table:
+    """Of one unit, by level and frequency."""
+    cells: dict[tuple[str, str, str], dict[float, str]] = {}
+    for name, certificate in certificates.items():
+        for point in certificate.points:
+            level = (
+                format_quantity(point.level or 0.0, certificate.level_unit) if certificate.level_unit else ""
+            )
+            value, u = (convert(each, "", certificate.unit) for each in (point.value, point.u))
+            cells.setdefault((name, point.range or "", level), {})[point.frequency] = (
+                f"{value:.9g}\n({u:.3g})"
+            )
+    frequencies = _frequencies(certificates.values())
+    named = [n for n in range(3) if any(key[n] for key in cells)]
+    header = [("Standard", "Range", "Level")[n] for n in named]
+    header += [format_quantity(each, "Hz") for each in frequencies[:_MOST_POINTS]]
     rows = [
-        [
-            *[label] * ranged,
-            format_quantity(level, level_unit),
-            *(row.get(each, "") for each in frequencies[:_MOST_POINTS]),
-        ]
-        for (label, level), row in kept
+        [*(key[n] for n in named), *(row.get(each, "") for each in frequencies[:_MOST_POINTS])]
+        for key, row in list(cells.items())[:_MOST_POINTS]
     ]
-    caption = f"The certificate of {name}, as it was used: each value and its (u), in {certificate.unit}"
-    cut = max(len(cells), len(frequencies)) > _MOST_POINTS
-    return Table(header, rows, caption + f"; at most {_MOST_POINTS} levels and frequencies" * cut, 1 + ranged)
+    caption = (
+        f"Certified values as they were used, each with its (u), in {next(iter(certificates.values())).unit}"
+    )
+    if max(len(cells), len(frequencies)) > _MOST_POINTS:
+        caption += f"; at most {_MOST_POINTS} rows and columns"
+    return Table(header, rows, caption, len(named))
 
 
 def instruments_used(record: Record) -> list[tuple[str, str, str]]:

@@ -34,9 +34,9 @@ _NO_BUDGET = (
     "Any further Type B term of the laboratory's is missing."
 )
 _COVERAGE = (
-    "n determinations count towards each value. u(A) is their Type A standard uncertainty, and u the "
-    "combined standard uncertainty, with dof effective degrees of freedom. U = k u is the expanded "
-    "uncertainty, with k from Student's t for a coverage probability of 95.45 % (JCGM 100)."
+    "U = k u is the expanded uncertainty, with k from Student's t for a coverage probability of 95.45 % "
+    "(JCGM 100). u is the combined standard uncertainty, with dof effective degrees of freedom. "
+    "n determinations count towards each value, and u(A) is their Type A standard uncertainty."
 )
 
 
@@ -68,10 +68,10 @@ def measurement_report(
     described = sections(evaluation, plots)
     blocks: list[Block] = [_heading_facts(record, results, recipe), *_head_notices(evaluation)]
     blocks += [Heading("Results"), *(table for each in grids for table in _matrix(record, each))]
-    blocks += described["results"]
+    blocks += [Paragraph(_COVERAGE)] * bool(grids) + described["results"]
     blocks += [Heading("Each result", 2)] * bool(listed and (grids or described["results"]))
     blocks += _results(listed, _meanings(record, listed), "\n")
-    blocks.append(Paragraph(_COVERAGE if results else "This run has no results."))
+    blocks += [Paragraph(_COVERAGE if results else "This run has no results.")] * (not grids)
     blocks += _warnings(evaluation.warnings)
     blocks += [Heading("Method"), *described["method"]] if described["method"] else []
     blocks += budget_blocks(results, counts=len(listed) < len(results))
