@@ -88,12 +88,14 @@ def control_chart(
     design = np.array(columns).reshape(-1, count).T
     gain = np.linalg.pinv(design[:base])  # the centre's coefficients, from the results of the base
     centre = design @ (gain @ y[:base]) + (target or 0.0)
-    residuals, dof = y - centre, math.inf
+    residuals, scatters = y - centre, [(sigma or 0.0, 1e9)]  # each with its dof
     if sigma is None:
-        sigma = float(np.abs(np.diff(residuals[:base])).mean()) / _MEAN_RANGE
-        dof = _DOF_OF_A_RANGE * (base - len(columns)) + 0.38
+        sigma, dof = float(np.abs(np.diff(residuals[:base])).mean()) / _MEAN_RANGE, base - len(columns)
+        # The standard deviation is better known, but a step within the base period swells it.
+        s = math.sqrt(float(residuals[:base] @ residuals[:base]) / dof)
+        scatters = [(sigma, 1 + _DOF_OF_A_RANGE * (dof - 1)), (s, dof)]
     # Results that lie on a line to their last digit must not signal for the rounding of floats.
-    shown = max(sigma, 1e-12 * float(np.abs(y).max()))
+    least_scatter = 1e-12 * float(np.abs(y).max())
 
     def variances(rows: Floats, own: float) -> Floats:
         """In σ²: of the points themselves, and after the base period of the centre too."""
@@ -104,15 +106,22 @@ def control_chart(
 
     # A few ranges fix σ poorly, a short run scatters more than the base did, and a new certificate is a step.
     own = np.nan_to_num(np.broadcast_to(np.asarray(u, dtype=float), y.shape)) ** 2
-    scatter, excess = max(shown**2, own[:base].mean()), (own - own[:base].mean()).clip(min=0)
+    usual = float(own[:base].mean())
+    excess = (own - usual).clip(min=0)
     inputs = np.zeros((count, 0)) if shared is None else np.asarray(shared, dtype=float).reshape(count, -1)
     inputs = inputs - design @ (gain @ inputs[:base])
-    slow_excess = _smoothed(excess, weight * (2 - weight)) * weight / (2 - weight)
-    factor = float(stdtrit(min(dof, 1e9), 1 - chance / (4 * count)))  # two charts, each with two sides
-    factor = max(factor, 3.0)
-    certain = (residuals**2 > factor**2 * (scatter * single + excess + (inputs**2).sum(axis=1))) | (
-        smoothed**2
-        > factor**2 * (scatter * slow + slow_excess + (_smoothed(inputs, weight) ** 2).sum(axis=1))
-    )
-    limits = (3 * shown * np.sqrt(each) for each in (single, slow))
-    return ControlChart(y, centre, base, sigma, weight, centre + smoothed, *limits, certain=certain)
+    more = excess + (inputs**2).sum(axis=1)
+    slow_more = _smoothed(excess, weight * (2 - weight)) * weight / (2 - weight)
+    slow_more += (_smoothed(inputs, weight) ** 2).sum(axis=1)
+    tests = max(count - base, count / 3)  # a result of the base hides in its own σ, and seldom signals
+    certain = np.zeros(count, dtype=bool)
+    for scatter, freedom in scatters:
+        factor, variance = (
+            float(stdtrit(freedom, 1 - chance / (4 * tests))),
+            max(scatter**2, least_scatter**2, usual),
+        )
+        certain |= residuals**2 > factor**2 * (variance * single + more)
+        certain |= smoothed**2 > factor**2 * (variance * slow + slow_more)
+    limits, ewma_limits = (3 * max(sigma, least_scatter) * np.sqrt(each) for each in (single, slow))
+    certain &= (np.abs(residuals) > limits) | (np.abs(smoothed) > ewma_limits)
+    return ControlChart(y, centre, base, sigma, weight, centre + smoothed, limits, ewma_limits, certain)
