@@ -13,7 +13,8 @@ from ..terminal import say
 # Each names a module of this folder, which offers a function `command` or a Typer group `app`.
 _COMMANDS = [
     "demo", "init", "check", "run", "resume", "control", "safe", "watch", "console", "analyze", "verify",
-    "budget", "drift", "standards", "compare", "ladder", "import", "export", "certificate", "drivers", "sim", "schema",
+    "budget", "drift", "standards", "compare", "ladder", "import", "export", "certificate", "drivers", "sim",
+    "schema",
 ]  # fmt: skip
 
 

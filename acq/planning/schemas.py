@@ -127,10 +127,10 @@ def schema_of(kind: str, plugins: Plugins) -> Schema:
     references = {model: reference for (model, _), reference in found.items()}
     definitions = whole["$defs"]
     top: Schema = definitions.pop(references[FILES[kind]]["$ref"].rpartition("/")[2])
-    if kind == "station":
+    if kind in ("station", "standards"):
         for name in ("ThermalConverter", "MeterStandard"):  # ranges, or a driver, may give the figures
             required = definitions[name].pop("required")
-            definitions[name]["required"] = ["instrument"] * ("instrument" in required)
+            definitions[name]["required"] = ["instrument"] * ("instrument" in required and kind == "station")
         definitions["ThermalConverter"]["anyOf"] = [
             {"required": ["ranges"]},
             {"required": ["rated", "output", "resistance"]},
@@ -143,6 +143,10 @@ def schema_of(kind: str, plugins: Plugins) -> Schema:
         entry = {"type": "object", "properties": {key: {"enum": list(named)}}, "allOf": cases}
         place: Schema = top["properties"][table]
         place["items" if place["type"] == "array" else "additionalProperties"] = entry | {"required": [key]}
+    if kind == "station":  # an entry with no kind adds keys to a standard of the shared file
+        del top["properties"]["standards"]["additionalProperties"]["required"]
+        whole_entries = {"properties": {"standards": {"additionalProperties": {"required": ["kind"]}}}}
+        top["anyOf"] = [{"required": ["standards_file"]}, whole_entries]
     if kind == "campaign":
         _with_jobs(
             top, definitions, {name: references[model] for name, model in choices["measure"][1].items()}
