@@ -94,7 +94,7 @@ class ThermalConverter(Standard):
         table = cast(dict[str, Any], written) if isinstance(written, dict) else {}
         listed: Any = table.get("ranges")
         if not (isinstance(listed, dict) and listed):
-            return written
+            return cast(Any, written)
         ranges: dict[str, dict[str, Any]] = {}
         for label, own in cast(dict[str, Any], listed).items():
             if not isinstance(own, dict):
@@ -174,6 +174,7 @@ class RangeResistor(Standard):
 
     kind: Literal["range-resistor"]  # pyright: ignore[reportIncompatibleVariableOverride]
     resistance: Annotated[Ohms, Field(gt=0)]
+    certified_with: str | None = None  # the converter, where its certificate is that of the two together
 
     @field_validator("rated")
     @classmethod

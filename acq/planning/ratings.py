@@ -140,7 +140,7 @@ class Ratings:
             return
         setting, load, stage = self.setting(source, level), self.load(level.unit), self._stage(source)
         stages = [feed.amplifier for feed in self.circuit.feeds if feed.source == source]
-        meters = [each.voltmeter for each in self.circuit.loads if each.locked]
+        meters = {each.voltmeter: each for each in self.circuit.loads if each.locked}
         circuit = self.circuit
         for name in (source, circuit.switch, circuit.amplifier, circuit.counter, *stages, *meters):
             driver, cause = self.drivers.get(name or ""), None
@@ -153,7 +153,8 @@ class Ratings:
             elif isinstance(driver, VoltageAmplifier):
                 cause = driver.refusal(level, load)
             elif isinstance(driver, AcDcMeter):
-                cause = driver.input_refusal(level)
+                ohms = Circuit((), (meters[name],)).resistance("A", standards) if level.unit == "A" else 1.0
+                cause = driver.input_refusal(level.scaled(ohms)._replace(unit="V"))
             elif isinstance(driver, Amplifier):
                 cause = driver.refusal(level, self.circuit.resistance("A", standards))
             elif isinstance(driver, Counter) and level.frequency:

@@ -14,13 +14,15 @@ _RUNGS = (0.7, 0.85, 1.02)  # of the rating that a slip would leave; the first t
 _PLAIN = 0.3  # of that rating; from here its output stands out from the heat of an earlier measurement
 _RISE = 10.0  # s, for an output to appear
 _APART = 0.07  # how much better a slip must fit than what was asked for
+_ALIKE = 0.3  # two settings whose outputs differ by less cannot be told by a nominal `output`
+_WRONG_GAINS = (10.0, 5.0)  # of an amplifier, times its own; a smaller error is harmless at the trial's level
 _NEVER = "The full level was never applied."
 
 
 class Slip(NamedTuple):
     asked: Load
     found: Load
-    gain: float  # of an amplifier that should have been taken out
+    gain: float  # that an amplifier adds, unasked
     mend: str
 
 
@@ -44,6 +46,9 @@ class Slips:
                 gain = stage.gain(math.inf) * (1 + stage.flatness)
                 mend = f"as it would through {name}. Take that out of the path of {feed.source}"
                 yield from (Slip(load, load, gain, mend) for load in self._converters.loads)
+        for gain in _WRONG_GAINS if feed.amplifier else ():
+            mend = f"as if {feed.amplifier} had about {gain:g} times its `gain`. Check how that is set"
+            yield from (Slip(load, load, gain, mend) for load in self._converters.loads)
 
     def _stress(self, slip: Slip, level: Output) -> float:
         return max(Circuit((), (slip.found,)).stress(level.scaled(slip.gain), self._standards).values())
@@ -53,7 +58,7 @@ class Slips:
 
         The `first` source shows the settings for all. Raises Stop, and gives warnings.
         """
-        slips = [*(self._of_settings() if first else ()), *self._of_amplifiers(feed)]
+        slips: list[Slip] = [*(self._of_settings() if first else ()), *self._of_amplifiers(feed)]
         slips = [each for each in slips if self._stress(each, top) > HARMLESS]
         slips.sort(key=lambda each: -self._stress(each, top))
         warnings: list[str] = []
@@ -62,12 +67,14 @@ class Slips:
             level = next((each for each in rungs if self._ratings.can_apply(feed.source, each)), None)
             if level is None:
                 load, _, gain, _ = slips.pop(0)
-                what = f"{load.standard} is {load.setting}" if gain == 1 else "no amplifier is in its path"
+                what = f"{load.standard} is {load.setting}" if gain == 1 else "no amplifier adds a gain"
                 warnings.append(f"{feed.source} cannot go low enough to prove that {what}; check it by eye")
                 continue
             level = apply(level)
             outputs = self._risen()
-            seen = [(slip, self._expected(slip, level), outputs[slip.asked.standard]) for slip in slips]
+            seen: list[tuple[Slip, Expected, float]] = [
+                (slip, self._expected(slip, level), outputs[slip.asked.standard]) for slip in slips
+            ]
             if fitting := [each for each in seen if self._fits(*each, level)]:
                 slip, _, output = min(fitting, key=lambda each: abs(self._misfit(*each)))
                 raise Stop(
@@ -116,7 +123,9 @@ class Slips:
             asked, found = (
                 math.log(seen / each.likely(exponent)) for each in (own, self._expected(slip, level))
             )
-            if abs(asked - found) < 2 * _APART:
+            if abs(asked - found) < _ALIKE:
+                if slip.found.resistor not in (None, *(each.resistor for each in self._converters.loads)):
+                    continue  # a spare of the same value
                 warnings.append(
                     f"{name} gives much the same output {slip.found.setting or 'with no range resistor'} as "
                     f"{slip.asked.setting}, so that slip would go unseen; check it by eye"

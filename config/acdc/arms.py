@@ -12,6 +12,8 @@ from ..station import Station
 from ..tomlfile import Key, Model
 
 Converter = Annotated[str, standard("thermal-converter", "acdc-meter")]
+_Shunt = Annotated[str, standard("shunt")]
+_Resistor = Annotated[str, standard("range-resistor")]
 
 
 class Arm(Model):
@@ -20,8 +22,8 @@ class Arm(Model):
     standard: Converter
     voltmeter: Annotated[str, instrument("voltmeter")]
     range: str | None = None  # by default the lowest that holds the level
-    shunt: Annotated[str, standard("shunt")] | None = None
-    resistor: Annotated[str, standard("range-resistor")] | None = None
+    shunt: _Shunt | None = None
+    resistor: _Resistor | None = None
     as_pair: bool = False  # the converter and its partner count as one standard, under the partner's name
     # Differential reading: the voltmeter sees this output less `divider` times the other arm's.
     divider: Annotated[float, Field(gt=0, le=1)] | None = None
@@ -91,6 +93,10 @@ def arm_problems(arms: Sequence[tuple[Key, Arm]], unit: str, station: Station) -
             yield (*side, "resistor"), "a range resistor divides a voltage, but the level is a current"
         if arm.as_pair and not arm.partner:
             yield (*side, "as_pair"), "there is no shunt to pair the converter with, and no range resistor"
+        converter = getattr(station.standards.get(arm.resistor or ""), "certified_with", None)
+        if converter and not at and (arm.standard, arm.as_pair) != (converter, True):
+            cause = f"the certificate of {arm.resistor} holds only with {converter}, and as_pair = true"
+            yield (*side, "resistor"), cause
         if isinstance(meter := station.standards[arm.standard], MeterStandard):
             if arm.voltmeter != meter.instrument:
                 yield (*side, "voltmeter"), f"{arm.standard} is read by {meter.instrument}; leave this out"

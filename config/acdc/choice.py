@@ -22,7 +22,7 @@ def on_its_ranges(arm: Arm, level: Level, station: Station) -> list[Arm]:
     """On the range that is named, or else on each that holds the level, upward. Raises ValueError."""
     converter = station.standards[arm.standard]
     assert isinstance(converter, ThermalConverter)
-    if named := arm.range or (converter.ranges and converter.range):
+    if named := arm.range or (converter.range if converter.ranges else None):
         try:
             return [arm.model_copy(update={"range": converter.label(named)})]
         except ValueError as error:
@@ -52,7 +52,8 @@ def with_references(
                 covered = [f for f in measure.frequencies if _is_certified(made, f, station, certificates)]
                 causes.setdefault(arm.name, "has no certificate that covers it")
                 able.append((stress[arm.standard], made, covered))
-    left, measures = list(measure.frequencies), list[AcDcMeasure]()
+    left: list[float] = list(measure.frequencies)
+    measures: list[AcDcMeasure] = []
     while left:
         best = max(able, key=lambda each: (len(set(left) & set(each[2])), each[0]), default=None)
         if best is None or not (served := [each for each in left if each in best[2]]):

@@ -104,6 +104,14 @@ def test_a_mistake_in_a_table_names_its_line(tmp_path, table, said):
         ({"level": "1000 V", "frequencies": ["100 kHz"]}, {}, "750 V"),
         ({"level": "1000 V", "ac_amplifier": "booster"}, {}, "outside its 10 kHz to 200 kHz"),
         ({"level": "1 V", "rf_amplifier": "booster"}, {}, "an `rf_source` of its own"),
+        (
+            {
+                "level": "6 V",
+                "reference": {"standard": "PMJTC-2", "voltmeter": "meter_ref", "resistor": "R-7V"},
+            },
+            {},
+            "holds only with PMJTC-2, and as_pair = true",
+        ),
         ({"matrix": []}, {}, "list its rows"),
         ({"levels": [f"{1000 + n} mV" for n in range(1001)]}, {}, "more than 1000 measures"),
         ({"level": "1 V", "test": ["792A"]}, {}, "measure[1].test[1].voltmeter: this key is required"),

@@ -8,6 +8,7 @@ import pytest
 from support.jobs import job
 from support.transfers import EXAMPLES, Run, campaign, quiet
 
+from nullpoint.acq.planning.plan import load_plan
 from nullpoint.analysis.acdc.tee import rise
 from nullpoint.analysis.results import name_of
 from nullpoint.analysis.uncertainty.uncertain import Uncertain
@@ -120,6 +121,29 @@ def test_1000_volts_at_100_khz_comes_through_an_amplifier_that_is_high(tmp_path)
     assert run.errors() == pytest.approx([0], abs=0.5) and run.results[0].level == 1000
 
 
+@pytest.mark.parametrize("gain", [6, 10])
+def test_an_amplifier_on_a_far_higher_gain_is_found_without_harm(tmp_path, gain):
+    plan = load_plan(campaign(tmp_path, "acdc-rf-amplifier", frequencies=["10 MHz"]), sim=True)
+    faults = [{"kind": "gain", "instrument": "generator", "after": "0 s", "error": f"{gain - 1}00 %"}]
+    assert "booster had about" in str(Run(plan, {"faults": faults}, fails=True).error)
+
+
+def test_the_wideband_output_and_external_sense_serve_in_a_campaign(tmp_path):
+    wideband = {"model": "fluke-5720a", "variant": None, "wideband": True}
+    station = {"instruments": {"generator": wideband, "dc": {"external_sense": True}}}
+    run = Run(campaign(tmp_path, "acdc-rf", station=station, frequencies=["30 MHz"]))
+    assert abs(run.errors()[0]) < 5 * run.results[0].u_a + 0.5
+
+
+def test_an_interrupted_job_resumes_on_its_range(tmp_path, cli):
+    dead = {"faults": [{"kind": "dead", "instrument": "meter_ref", "after": "45 min", "lasts": "1 h"}]}
+    path = job(tmp_path, {"levels": ["2 V", "6 V"]})
+    path.write_text("retries = 0\n" + path.read_text("utf-8"), "utf-8")
+    assert len(Run(path, dead, tmp_path / "run.h5", fails=True).results) == 1
+    done = cli("resume", tmp_path / "run.h5", "--json")
+    assert [each["range"] for each in done.json["results"]] == ["2.2 V", "7 V"], done.err
+
+
 def test_the_rise_along_an_arm_is_the_published_one():
     assert rise(Uncertain(0.02), Uncertain(3e-12), 800, 50e6, 50).value == pytest.approx(1.2e-3, abs=1e-5)
 
@@ -163,6 +187,16 @@ def test_a_5790_is_the_reference(tmp_path, cli):
     assert run.errors() == pytest.approx([0], abs=0.5) and run.results[0].extras["reference_range"] == "7 V"
     job(tmp_path, {"reference": "5790B", "level": "6 V", "frequencies": ["1.1 MHz"]}, station=station)
     assert "outside the 10 Hz to 1 MHz" in cli("check", path, "--sim").err
+
+
+def test_a_5790_reads_the_voltage_across_a_shunt(tmp_path):
+    test = {"standard": "5790B", "voltmeter": None, "shunt": "SHUNT-X", "as_pair": True}
+    path = campaign(tmp_path, "acdc-current", -1, station=METER, test=test)
+    run = Run(path, {"instruments": {"fluke": {"noise": 0}}})
+    (result,) = run.results
+    assert result.value == pytest.approx(
+        run.truth(result) + run.truth(result, "5790B"), abs=5 * result.u_a + 0.5
+    )
 
 
 def test_the_operator_stands_in_for_the_meters_and_the_switch(cli):
