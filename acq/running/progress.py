@@ -17,6 +17,7 @@ class Progress:
         self._plan, self._log = plan, log
         self._later: dict[int, float] = {}  # the duration of all that follows each measure
         self._time_left = plan.duration()
+        self._doing = "starting"
         self._result: Result | None = None
         self._of: tuple[int, int | None] = (-1, None)
         self._next_result = self._next_write = 0.0
@@ -33,7 +34,13 @@ class Progress:
             with self._log.lifeline.expecting(_LONGEST):
                 self._evaluate(first_step)
         subject = self._plan.setup.campaign.measure[measure].heading()
-        self.say(f"{subject}, {text}" if subject else text)
+        self._doing = f"{subject}, {text}" if subject else text
+        self.say(self._doing)
+
+    def go_on(self) -> None:
+        """After a pause. The sequence may be in a long wait, and have nothing to say for an hour."""
+        self._next_write = 0.0
+        self.say(self._doing)
 
     def say(self, text: str) -> None:
         log, result = self._log, self._result

@@ -289,6 +289,7 @@ class RunSession:
                 step = self.step("pause") if step is None else step
                 missed = 0 if self._watch_paused(missed) else missed + 1
             spent += for_room * (self.now() - began)
+        self._progress.go_on()
         if spent:
             self.note("room", text=f"went on after a pause of {spent / 60:.1f} min")
         return spent
