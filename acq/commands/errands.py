@@ -29,7 +29,7 @@ from ..web.console.folder import log_of
 from ..web.console.launches import Ticket
 from ..web.console.runs import wiring_of
 from . import check
-from .run_console import Console, conclude, confirm, instruments_table, outline
+from .run_console import Console, conclude, confirm, outline
 
 Order = dict[str, Any]
 
@@ -37,7 +37,7 @@ _STOPPED = "it was stopped while it was starting, and nothing was energised"
 
 
 class _Seen(Exception):
-    """A resume has come to where it asks for a person's consent."""
+    """A run has come to where it asks for a person's consent."""
 
 
 def _cause(error: Exception) -> str:
@@ -63,18 +63,27 @@ def _check(order: Order, found: dict[str, object]) -> None:
     check.command(plan.path)
 
 
-def _check_resume(order: Order, found: dict[str, object]) -> None:
-    def show(plan: Plan, connections: Connections, circuit: int) -> None:
-        circuits = plan.setup.circuits()
-        wiring = (
-            [unconfirmable(connections.drivers.values()) + plan.wiring(circuits[circuit])] if circuits else []
-        )
-        table = instruments_table(plan, connections)
-        print_blocks([outline(plan, bool(plan.simulators)), *map(Paragraph, wiring), table])
+def _as_checked(order: Order, sim: bool = False) -> Plan:
+    plan = load_plan(Path(order["campaign"]), sim)
+    if _digest(plan) != order["digest"]:
+        raise InputError(f"{plan.path}, or a file that it names, has changed since its check; check it again")
+    return plan
+
+
+def _prepare(order: Order, found: dict[str, object]) -> None:
+    """A run or a resume as far as its question, by when it has made the bench safe to be wired."""
+
+    def show(plan: Plan, connections: Connections, circuit: int = 0) -> None:
+        blind = unconfirmable(connections.drivers.values())
+        wiring = [blind + plan.wiring(each) for each in plan.setup.circuits()[circuit : circuit + 1]]
+        print_blocks([*map(Paragraph, wiring), outline(plan, bool(plan.simulators))])
         raise _Seen
 
     with suppress(_Seen):
-        resume(Path(order["archive"]), listener=Console(), confirm=show)
+        if "archive" in order:
+            resume(Path(order["archive"]), listener=Console(), confirm=show)
+        else:
+            start(plan := _as_checked(order), None, confirm=lambda connections: show(plan, connections))
 
 
 def _answer(errand: Callable[[Order, dict[str, object]], None], order: Order) -> None:
@@ -104,14 +113,9 @@ def _measure(order: Order, archive: Path, ticket: Ticket) -> None:
             archive, listener=Console(), confirm=consent, opened=opened, skip_failed=order["skip_failed"]
         )
         return conclude(outcome, archive, plan, False, None)
-    campaign, simulation = Path(order["campaign"]), None
-    plan = load_plan(campaign, sim := order["errand"] == "rehearse")
-    if _digest(plan) != order["digest"]:
-        raise InputError(
-            f"{campaign}: it, or a file that it names, has changed since its check; check it again"
-        )
+    plan, simulation = _as_checked(order, sim := order["errand"] == "rehearse"), None
     if sim:
-        bench = campaign.with_name("bench.toml")
+        bench = plan.path.with_name("bench.toml")
         say(f"Simulated bench: {bench if bench.is_file() else 'the default'}")
         simulation = Simulation(plan, TomlFile.read(bench) if bench.is_file() else None)
     check_new_archive(archive)
@@ -147,7 +151,7 @@ def _main(order: Order) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", line_buffering=True)
-    if errand := {"check": _check, "check-resume": _check_resume}.get(order["errand"]):
+    if errand := {"check": _check, "prepare": _prepare}.get(order["errand"]):
         _answer(errand, order)
         return 0
     return _logged(order)

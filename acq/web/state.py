@@ -166,6 +166,7 @@ class LiveState:
             "simulated": record.simulated,
             "status": self._ledger.status(record.status),
             "doing": doing,
+            "measures": [each.heading() for each in record.setup.campaign.measure],
             "points": self._ledger.to_json(record.status),
             "time_left": time_left,
             "activity": activity,

@@ -5,6 +5,7 @@ take that ticket itself, so whoever takes it first has stopped the run before an
 """
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -21,7 +22,7 @@ _LOG_TAIL = 60_000  # bytes
 _REHEARSAL = "rehearsal"
 _EXPOSED = "Windows would not let this run leave the console's job: closing that window ends the run"
 
-_children: list[subprocess.Popen[bytes]] = []
+_children: dict[Path, subprocess.Popen[bytes]] = {}
 
 
 def nullpoint(module: str, *arguments: object) -> list[str]:
@@ -45,6 +46,7 @@ class Ticket:
             self._path.unlink(missing_ok=True)
             with self._path.open("x", encoding="ascii") as file:
                 file.write(_REHEARSAL * rehearsal)
+            os.utime(self._path, (time.time(), time.time()))  # a share's own clock may be wrong
         except PermissionError:
             raise InputError(
                 f"only an account that may write {self._archive.parent} can start a run there"
@@ -72,6 +74,7 @@ class Ticket:
 
 def launch(archive: Path, rehearsal: bool, order: Mapping[str, object]) -> str:
     """Gives a warning, if there is one."""
+    _children.pop(archive, None)
     (ticket := Ticket(archive)).issue(rehearsal)
     try:
         log_of(archive).touch()
@@ -79,13 +82,17 @@ def launch(archive: Path, rehearsal: bool, order: Mapping[str, object]) -> str:
     except OSError as error:
         ticket.take()
         raise NullpointError(f"the run's process could not be started: {error}") from error
-    _children.extend(filter(None, [process]))
+    if process:
+        _children[archive] = process
     return _EXPOSED * exposed
 
 
 def reap() -> None:
-    for each in [each for each in _children if each.poll() is not None]:
-        _children.remove(each)
+    """A process that died while it was starting has left its ticket."""
+    for archive, process in list(_children.items()):
+        if process.poll() is not None and _children.pop(archive, None) is process:
+            with suppress(OSError):
+                Ticket(archive).take()
 
 
 def log_tail(archive: Path) -> str:

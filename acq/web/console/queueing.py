@@ -102,13 +102,13 @@ class Queue:
 
     def remove(self, key: str) -> None:
         with self._turn:
-            gone = self._entry(key)
+            gone = self.entry(key)
             self._keep([each for each in self._entries if each is not gone])
 
     def bring_forward(self, key: str) -> None:
         with self._turn:
             entries = list(self._entries)
-            place = entries.index(self._entry(key))
+            place = entries.index(self.entry(key))
             entries.insert(max(place - 1, 0), entries.pop(place))
             self._keep(entries)
 
@@ -126,7 +126,7 @@ class Queue:
     def start(self, key: str) -> str:
         """A person has seen to the wiring of this entry."""
         with self._turn:
-            entry = self._entry(key)
+            entry = self.entry(key)
             if self._live():
                 raise InputError("a run is going on in this folder; the queue can go on after it")
             return self._begin(entry)
@@ -172,7 +172,7 @@ class Queue:
     def _live(self) -> frozenset[str]:
         return frozenset(run.name for run in self._runs.live() if not run.rehearsal)
 
-    def _entry(self, key: str) -> Entry:
+    def entry(self, key: str) -> Entry:
         if found := next((each for each in self._entries if each.key == key), None):
             return found
         raise InputError("that campaign is no longer in the queue")

@@ -34,7 +34,8 @@ class _Run(_Body):
     run: str
 
 
-class _Resume(_Run, _Key):
+class _Consent(_Body):
+    consent: str
     skip_failed: bool = False
 
 
@@ -109,14 +110,13 @@ def application(service: Service, token: str) -> Flask:
     post("/safe", _Campaign, lambda given: service.make_safe(given.campaign))
     post("/check", _Campaign, lambda given: service.check(given.campaign))
     post("/rehearse", _Key, lambda given: service.rehearse(given.key))
-    post("/start", _Key, lambda given: service.start(given.key))
+    post("/prepare", _Key, lambda given: service.prepare(given.key))
+    post("/prepare/resume", _Run, lambda given: service.prepare_resume(given.run))
+    post("/start", _Consent, lambda given: service.start(given.consent, given.skip_failed))
     post("/control", _Order, lambda to: service.order(to.run, to.act, to.subject, to.reason, to.prompt))
-    post("/resume/check", _Run, lambda given: service.check_resume(given.run))
-    post("/resume", _Resume, lambda given: service.resume(given.run, given.key, given.skip_failed))
     post("/queue/add", _Key, lambda given: service.enqueue(given.key))
     post("/queue/remove", _Key, lambda given: queue.remove(given.key))
     post("/queue/forward", _Key, lambda given: queue.bring_forward(given.key))
-    post("/queue/start", _Key, lambda given: service.start_queue(given.key))
     post("/queue/follow", _Body, lambda _: queue.follow())
     post("/queue/hold", _Body, lambda _: queue.hold("somebody has put it on hold"))
     post("/report", _Report, lambda of: download(service.report(of.run, of.ending), of.ending))

@@ -1,12 +1,14 @@
 """A line about each run of the folder, from headers alone, so that a thousand archives can be listed."""
 
+import hashlib
 import json
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from ....analysis.point_states import HELD, Ledger, hold_text
 from ....config.circuit import Circuit
@@ -41,8 +43,26 @@ class Run(NamedTuple):
 
 
 def wiring_of(setup: Setup, circuit: Circuit) -> str:
-    """Two runs for which this is equal need no cable moved between them."""
-    return f"{setup.station.name}: {circuit.describe()}"
+    """Two runs for which this is equal need nothing moved between them.
+
+    Names alone would not do: two stations may each call a source "dc", and a standard "DUT".
+    """
+    station = setup.station
+    sources = [station.instruments[feed.source] for feed in circuit.feeds]
+    names = (name for load in circuit.loads for name in (load.standard, load.shunt, load.resistor))
+    standards = [station.standards[name] for name in filter(None, names)]
+    parts = (
+        [(each.adapter, each.address) for each in sources],
+        [(each.serial, each.rated) for each in standards],
+    )
+    return hashlib.sha256(repr((station.name, _compared(circuit), parts)).encode()).hexdigest()[:16]
+
+
+def _compared(item: Any) -> object:
+    """All by which a circuit equals another."""
+    if is_dataclass(item):
+        return [_compared(getattr(item, each.name)) for each in fields(item) if each.compare]
+    return list(map(_compared, cast("tuple[object, ...]", item))) if isinstance(item, tuple) else item
 
 
 def is_live(archive: Path) -> bool:

@@ -3,7 +3,7 @@
 import secrets
 import threading
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
@@ -36,7 +36,7 @@ class Service:
         self.week = Week(self.folder, self.runs)
         self._state = lru_cache(maxsize=3)(LiveState)  # each holds its run's readings
         self._checked: dict[str, Entry] = {}  # only these may be started
-        self._resumable: dict[str, str] = {}  # the same for runs, by name
+        self._awaiting: dict[str, Callable[[bool], str]] = {}  # the start that a person is asked about
         self._warning = ""
         # A check holds the instruments for a moment, and a run that started just then would be refused.
         self._bench = threading.Lock()
@@ -110,36 +110,38 @@ class Service:
             found |= entry.model_dump()
         return found
 
-    def start(self, key: str) -> str:
-        with self._free_bench():
-            name = self._launch(self._entry(key))
-            self._checked.pop(key, None)  # a second click starts no second run
-            return name
+    def prepare(self, key: str) -> dict[str, Any]:
+        """Make the bench safe, and give what a person must confirm to start a checked or queued campaign."""
+        entry = self._entry(key) if key in self._checked else self.queue.entry(key)
+        order = {"campaign": self.folder.campaign(entry.campaign), "digest": entry.digest}
+        if key in self._checked:
+            return self._prepared(order, lambda _: self._launch(entry))
+        return self._prepared(order, lambda _: self.queue.start(key))
+
+    def prepare_resume(self, name: str) -> dict[str, Any]:
+        def resume(skip_failed: bool) -> str:
+            order = {"errand": "resume", "skip_failed": skip_failed}
+            return self._detach(self._ended(name), self.run(name).rehearsal, order)
+
+        return self._prepared({"archive": self._ended(name)}, resume)
+
+    def start(self, consent: str, skip_failed: bool) -> str:
+        """What was last prepared, and only once. Gives the run's name."""
+        # Hardly any wait, or a STOP could overtake the start.
+        if not self._bench.acquire(timeout=0.2):
+            raise InputError("a check is talking to the instruments; try again in a moment")
+        try:
+            if not (begin := self._awaiting.pop(consent, None)):
+                raise InputError("that question is over, and nothing was started by this answer")
+            return begin(skip_failed)
+        finally:
+            self._bench.release()
 
     def rehearse(self, key: str) -> str:
         return self._launch(self._entry(key), rehearsal=True)
 
     def enqueue(self, key: str) -> None:
         self.queue.add(self._entry(key).model_copy(update={"key": secrets.token_hex(8)}))
-
-    def start_queue(self, key: str) -> str:
-        with self._free_bench():
-            return self.queue.start(key)
-
-    def check_resume(self, name: str) -> dict[str, Any]:
-        """What `resume` shows before it asks. It makes the bench safe, and energises nothing."""
-        found = self._at_the_bench({"errand": "check-resume", "archive": self._ended(name)})
-        if not found["error"]:
-            found["key"] = self._resumable[name] = secrets.token_hex(8)
-        return found
-
-    def resume(self, name: str, key: str, skip_failed: bool) -> None:
-        with self._free_bench():
-            if self._resumable.pop(name, None) != key:
-                raise InputError(f"{name}: check the run again before it is resumed")
-            order = {"errand": "resume", "skip_failed": skip_failed}
-            self._warning = launch(self._ended(name), self.run(name).rehearsal, order)
-            self.folder.listing(afresh=True)
 
     def order(self, name: str, act: str, subject: str | None, reason: str, prompt: int | None) -> str:
         archive = self.folder.archive(name)
@@ -151,6 +153,7 @@ class Service:
 
     def stop(self) -> str:
         """Every run of the folder at once, whoever started it. Raises unless each bench is safe."""
+        self._awaiting = {}
         with ThreadPoolExecutor(32) as pool:
             known = filter(is_live, self.folder.known_archives())
             stops = {each: pool.submit(_stop, each, _STOP) for each in known}
@@ -190,11 +193,11 @@ class Service:
         flags = ["--details", details, *self._plugins(names), "--out"]
         return commands.written_by(ending, "certificate", *archives, *flags)
 
-    def _plugins(self, names: Sequence[str]) -> list[object]:
+    def _plugins(self, names: Sequence[str]) -> Sequence[object]:
         """Code comes only from the station of a campaign in this folder, never from an archive."""
         wanted = {run.campaign for run in map(self.run, names) if run.plugged}
         found = (each for each in self.folder.listing().campaigns if each.name in wanted and each.station)
-        return next((["--station", self._station(each)] for each in found), list[object]())
+        return next((["--station", self._station(each)] for each in found), ())
 
     def _station(self, campaign: Campaign) -> Path:
         return (self.folder.root / campaign.name).parent / campaign.station
@@ -214,9 +217,21 @@ class Service:
         archive = named_by_time(campaign, rehearsal)
         order = {"errand": "rehearse" if rehearsal else "run", "campaign": campaign, "digest": entry.digest}
         self.runs.checked[self.folder.name_of(archive)] = entry.wirings
-        self._warning = launch(archive, rehearsal, order | {"after": after})
+        return self._detach(archive, rehearsal, order | {"after": after})
+
+    def _detach(self, archive: Path, rehearsal: bool, order: Mapping[str, object]) -> str:
+        if not rehearsal:
+            self._awaiting = {}  # the bench is no longer as it was prepared
+        self._warning = launch(archive, rehearsal, order)
         self.folder.listing(afresh=True)
         return self.folder.name_of(archive)
+
+    def _prepared(self, order: Mapping[str, object], begin: Callable[[bool], str]) -> dict[str, Any]:
+        found = self._at_the_bench({"errand": "prepare", **order})
+        if not found["error"]:
+            found["consent"] = secrets.token_hex(8)
+            self._awaiting = {found["consent"]: begin}
+        return found
 
     def _at_the_bench(self, order: dict[str, object]) -> dict[str, Any]:
         with self._bench:
@@ -225,16 +240,6 @@ class Service:
             found = commands.asked(order)
         found["warnings"] = [self.folder.shortened(each) for each in found["warnings"]]
         return found | {"error": self.folder.shortened(found["error"])}
-
-    @contextmanager
-    def _free_bench(self) -> Generator[None]:
-        # Hardly any wait, or a STOP could overtake the start.
-        if not self._bench.acquire(timeout=0.2):
-            raise InputError("a check is talking to the instruments; try again in a moment")
-        try:
-            yield
-        finally:
-            self._bench.release()
 
 
 def _stop(archive: Path, reason: str) -> str:

@@ -37,14 +37,14 @@ function columns({ series }) {
 
 function styles(chart) {
   const series = [{}], bands = [];
-  for (const { style, colour, bars } of chart.series) {
+  for (const { style, colour, x } of chart.series) {
     const stroke = COLOURS[colour], line = { stroke, spanGaps: true, points: { show: false } };
     if (style === "band") {
       bands.push({ series: [series.length, series.length + 1], fill: `${stroke}29` });
       series.push({ ...line, stroke: "#0000" }, { ...line, stroke: "#0000" });
     } else if (style === "line") series.push({ ...line, width: 1.5 });
     else {
-      const look = style === "dots" ? { size: bars ? 7 : 4, width: 0, fill: stroke } : { size: 9, width: 1.5 };
+      const look = style === "dots" ? { size: x.length < 30 ? 6 : 4, width: 0, fill: stroke } : { size: 9, width: 1.5 };
       series.push({ stroke, paths: () => null, points: { show: true, ...look } });
     }
   }

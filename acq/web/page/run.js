@@ -22,7 +22,7 @@ export class RunView {
       setText(id, state[id.replace("-", "_")]);
     }
     byId("points-section").hidden = !state.points.length;
-    part("points", state.points, (grid, points) => this.showPoints(grid, points));
+    part("points", [state.points, state.measures], (grid, content) => this.showPoints(grid, ...content));
     byId("warnings-section").hidden = !state.warnings.length;
     part("warnings", state.warnings, (list, texts) => list.replaceChildren(...texts.map((text) => element("li", text))));
     part("progress", state.progress, showCharts);
@@ -33,8 +33,8 @@ export class RunView {
     part("results", state.results, (table, results) => this.showResults(table, results));
   }
 
-  // A row for each measure, headed by what its points' names share.
-  showPoints(grid, points) {
+  // A row for each measure. A cell leaves out what the row's names share.
+  showPoints(grid, points, headings) {
     const counts = STATES.map((state) => [points.filter((each) => each.state === state).length, state]);
     setText("points-note", counts.filter(([count]) => count).map((each) => each.join(" ")).join(", "));
     const measures = new Map(points.map((each) => [each.measure, []]));
@@ -48,7 +48,7 @@ export class RunView {
         const title = `${point.number}. ${point.name}${point.cause ? `: ${point.cause}` : ""}`;
         return Object.assign(cell, { title, onclick: () => this.onPoint?.(point) });
       });
-      const name = [measures.size > 1 && `${measure + 1}.`, shared.replace(/( at |, )$/, "")].filter(Boolean).join(" ");
+      const name = headings[measure] || shared.replace(/( at |, )$/, "") || `Measure ${measure + 1}`;
       return [element("p", name), holding("div", "", ...cells)];
     }));
   }

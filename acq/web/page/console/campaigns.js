@@ -1,7 +1,7 @@
 // Choosing a campaign, what `check` says of it, and starting it.
 
 import { byId, element, holding, part, setText } from "../dom.js";
-import { addressOf, ask, button, disabled, dismiss, makeSafe, post, refresh, sentence } from "./talk.js";
+import { addressOf, ask, button, disabled, dismiss, field, makeSafe, post, refresh, sentence, tell } from "./talk.js";
 
 let chosen = null, asked = 0;
 
@@ -12,7 +12,7 @@ function block(each) {
     return holding("dl", "", ...each.pairs.flatMap(([name, value]) => [element("dt", name), worded("dd", value)]));
   }
   if (each.kind === "Table") {
-    const row = (tag, cells) => holding("tr", "", ...cells.map((cell, n) => element(tag, cell, n < each.labels ? "label" : "")));
+    const row = (tag, cells) => holding("tr", "", ...cells.map((cell, n) => element(tag, cell, n >= each.labels ? "" : cell.length > 36 ? "label long" : "label")));
     const table = holding("table", "", each.caption && element("caption", each.caption), row("th", each.header));
     table.append(...each.rows.map((cells) => row("td", cells)));
     return holding("div", "wide", table);
@@ -20,12 +20,17 @@ function block(each) {
   return each.kind === "Notice" ? element("p", each.text, "notice") : worded(each.kind === "Heading" ? "h2" : "p", each.text);
 }
 
-export const findings = ({ warnings, blocks }) => [...warnings.map((text) => element("p", sentence(text), "notice")), ...blocks.map(block)];
+const findings = ({ warnings, blocks }) => [...warnings.map((text) => element("p", sentence(text), "notice")), ...blocks.map(block)];
 
-export function confirmStart(entry, path) {
-  const content = [worded("p", entry.instruction), element("p", "Is it wired so, and may the sources be switched on?")];
-  const start = async () => (location.hash = addressOf(await post(path, { key: entry.key })));
-  ask(`Start "${entry.title}"`, content, ["It is wired so: start", start]);
+// The bench is made safe before anybody is asked to wire it. `failed` says that a resume has failed points.
+export async function confirmStart(heading, path, body, failed = false) {
+  tell("Making the bench safe, and asking each instrument who it is…", "busy");
+  const found = await post(path, body);
+  if (found.error) return tell(found.error, "bad");
+  const [label, input] = field("Leave out the points that failed", { type: "checkbox" });
+  const content = [element("p", "Is it wired so, and may the sources be switched on?", "lead"), failed && label, ...findings(found)];
+  const start = async () => (location.hash = addressOf(await post("start", { consent: found.consent, skip_failed: input.checked })));
+  ask(heading, content, ["It is wired so: start", start]);
 }
 
 function tools(name, found) {
@@ -36,7 +41,7 @@ function tools(name, found) {
     location.hash = "#queue";
   };
   return holding("div", "tools",
-    disabled(button("Start", () => confirmStart(found, "start"), "primary"), wrong || (error && "The check has not passed")),
+    disabled(button("Start", () => confirmStart(`Start "${found.title}"`, "prepare", { key }), "primary"), wrong || (error && "The check has not passed")),
     disabled(button("Add to the queue", enqueue), wrong || (error && !busy && "The check has not passed")),
     disabled(button("Rehearse", async () => (location.hash = addressOf(await post("rehearse", { key })))), wrong),
     button("Check again", () => check(name)),

@@ -11,7 +11,7 @@ function standing({ entries, going, why }, busy) {
   }
   const release = busy
     ? button("Go on after the run in hand", () => post("queue/follow"), "primary")
-    : button("Start the first", () => confirmStart(entries[0], "queue/start"), "primary");
+    : button("Start the first", () => confirmStart(`Start "${entries[0].title}"`, "prepare", { key: entries[0].key }), "primary");
   return [element("p", `The queue is on hold: ${why}.`), release];
 }
 

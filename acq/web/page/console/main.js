@@ -7,7 +7,6 @@ import { followRun, openRun } from "./steering.js";
 import { addressOf, button, dismiss, get, linkTo, makeSafe, polls, post, refresh, sentence, tell } from "./talk.js";
 
 const EVERY = 1000, PATIENCE = 30_000; // ms
-const WITHOUT = "Runs go on without it, but STOP cannot reach them: use nullpoint control FILE.h5 stop, or start the console again and open its new address.";
 let overview = null, answered = null, shownRun = null;
 
 function showAlarms(holder, [alarms, stations]) {
@@ -24,7 +23,7 @@ function showBanners({ live, alarms, stations, warning, queue }) {
   part("alarms", [alarms, stations], showAlarms);
   part("live", live.map(({ name, title, status, rehearsal }) => [name, status, rehearsal, title || name]), (holder, runs) => {
     const chip = ([name, status, rehearsal, title]) => linkTo(name, `${rehearsal ? "rehearsal " : ""}${status}: ${title}`, status);
-    holder.replaceChildren(...(runs.length ? runs.map(chip) : [element("span", "No run is going on")]));
+    holder.replaceChildren(...(runs.length ? runs.map(chip) : [element("span", "No run is going on in this folder")]));
   });
   const calling = live.filter((run) => ["waiting", "away"].includes(run.status));
   const calls = calling.filter((run) => run.name !== shownRun).map((run) => [run.name, `${run.title} is ${run.doing}`]);
@@ -38,11 +37,15 @@ function showBanners({ live, alarms, stations, warning, queue }) {
 
 async function look() {
   try {
+    const before = overview?.live.map((run) => run.name) ?? [];
     overview = await get("overview", { find: byId("find").value }, PATIENCE);
+    if (byId("message").className === "safe" && overview.live.some((run) => !before.includes(run.name))) tell("");
   } catch (error) {
     const since = answered ? ` This page is as it was at ${utc(answered)} UTC.` : "";
     document.title = "NO ANSWER · Nullpoint";
-    return Object.assign(byId("problem"), { hidden: false, textContent: `${error.message}${since} ${WITHOUT}` });
+    const command = `nullpoint control "${overview?.live[0]?.name ?? "FILE.h5"}" stop`;
+    const mend = `Runs go on without it, but STOP cannot reach them. Start the console again and open its new address, or type in its folder: ${command}`;
+    return Object.assign(byId("problem"), { hidden: false, textContent: `${error.message}${since} ${mend}` });
   }
   [answered, byId("problem").hidden] = [Date.now() / 1000, true];
   if (!location.hash) location.replace(overview.live.length ? addressOf(overview.live[0].name) : "#campaigns");
@@ -76,7 +79,7 @@ byId("stop").onclick = async () => {
   dismiss();
   tell("Stopping…", "busy");
   try {
-    tell(await stopping, "lasting");
+    tell(await stopping, "safe");
   } catch (error) {
     tell(`${error.message}\nThe sources may still be on. Switch them off by hand.`, "bad");
   }

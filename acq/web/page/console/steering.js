@@ -3,10 +3,10 @@
 import { showCharts } from "../chart.js";
 import { byId, element, holding, part, setText } from "../dom.js";
 import { RunView } from "../run.js";
-import { findings, worded } from "./campaigns.js";
+import { confirmStart, worded } from "./campaigns.js";
 import { ask, button, certificates, downloads, field, get, post, refresh, sentence, tell } from "./talk.js";
 
-const WEEK_EVERY = 10_000; // ms
+const WEEK_EVERY = 10_000, DOUBLE_CLICK = 700; // ms
 const view = new RunView(refresh, onPoint);
 let name = null, run = null, weekDue = 0, weekOf = "";
 
@@ -46,21 +46,15 @@ function redo() {
   ask("Measure a point again", [holding("label", "", "Point: ", choice), text, label], ["Measure it again", again]);
 }
 
-async function resume() {
-  const to = name, failed = view.state.points.some((each) => each.state === "failed");
-  tell("Making the bench safe, and asking each instrument who it is…", "busy");
-  const found = await post("resume/check", { run: to });
-  if (found.error) return tell(found.error, "bad");
-  const [label, input] = field("Leave out the points that failed", { type: "checkbox" });
-  const content = [...findings(found), failed && label, element("p", "Is it wired so, and may the sources be switched on?")];
-  ask(`Resume ${to}`, content, ["It is wired so: resume", () => post("resume", { run: to, key: found.key, skip_failed: input.checked })]);
+function resume() {
+  const failed = view.state.points.some((each) => each.state === "failed");
+  return confirmStart(`Resume ${name}`, "prepare/resume", { run: name }, failed);
 }
 
 function showTools(holder, [to, status, live, readable, imported, several]) {
   const steered = live && readable, ended = readable && !live;
   holder.replaceChildren(...[
-    steered && status !== "paused" && button("Pause", () => order(to, "pause")),
-    steered && ["paused", "waiting", "away"].includes(status) && button("Continue", () => order(to, "continue"), status === "paused" ? "primary" : ""),
+    steered && (status === "paused" ? button("Continue", () => order(to, "continue"), "primary") : button("Pause", () => order(to, "pause"))),
     steered && button("Skip", skip),
     steered && button("Redo", redo),
     live && several && button("Stop only this run", () => order(to, "stop")),
@@ -83,6 +77,10 @@ function showPrompt(form, [to, prompt]) {
   const means = { enquire: [label, send], instruct: [send] }[kind] ?? [element("p", "The station's plug-in takes this answer in its own way.")];
   form.replaceChildren(element("h2", "The run waits for you"), worded("p", text), holding("div", "tools", ...means));
   form.onsubmit = (event) => (event.preventDefault(), send.click());
+  // The second half of a double click must not confirm work that nobody has done.
+  send.disabled = kind === "instruct";
+  setTimeout(() => (send.disabled = false), DOUBLE_CLICK);
+  scrollTo(0, 0);
   if (kind === "enquire" && byId("question").hidden) input.focus();
 }
 

@@ -26,7 +26,7 @@ export const post = async (path, body = {}) => (await (await posted(path, body))
 export const sentence = (text) => text.replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1));
 let fading = 0;
 
-// `kind` is "bad", "busy", "lasting", or "" for what may fade.
+// `kind` is "bad", "busy", "lasting", "safe" for what holds only until a run starts, or "" for what may fade.
 export function tell(text, kind = "") {
   const box = byId("message");
   Object.assign(box, { hidden: !text, className: kind });
@@ -98,5 +98,5 @@ export const linkTo = (run, text, className = "") => Object.assign(element("a", 
 
 export async function makeSafe(campaign) {
   tell("Putting every source in standby…", "busy");
-  tell(await post("safe", { campaign }), "lasting");
+  tell(await post("safe", { campaign }), "safe");
 }

@@ -76,7 +76,7 @@ def console(folder):
 
 
 @pytest.mark.slow
-def test_a_technicians_day(bench, tmp_path, record_property):
+def test_a_technicians_day(bench, tmp_path):
     folder, asked, errors = bench.campaign.parent, [], []
     with chromium() as (page, expect):
         page.on("request", lambda request: asked.append(request.url))
@@ -121,6 +121,7 @@ def test_a_technicians_day(bench, tmp_path, record_property):
             look("paused")
             press("Continue")
             expect(status).to_have_text("running")
+            expect(page.locator("#doing")).to_contain_text("warm")
             press("Skip")
             page.get_by_label("Reason").fill("not ordered")
             look("skip")
@@ -154,7 +155,8 @@ def test_a_technicians_day(bench, tmp_path, record_property):
             expect(page.locator("#message")).to_contain_text("the bench is safe")
             pressed, states = page.evaluate("pressed"), bench.log("state")
             on = max(n for n, each in enumerate(states) if any(each["sources"].values()))
-            record_property("stop_seconds", took := states[on + 1]["time"] - pressed)
+            took = states[on + 1]["time"] - pressed
+            print(f"STOP had the sources off in {took:.2f} s")
             assert 0 < took < 2
             expect(page.locator("#queue")).to_contain_text("on hold: STOP was pressed")
             look("stopped")

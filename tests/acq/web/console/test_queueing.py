@@ -2,12 +2,15 @@
 
 import pytest
 from support import reported
+from support.campaigns import SHORT, write_campaign
 
+from nullpoint.acq.planning.plan import load_plan
 from nullpoint.acq.storage.journal_files import alarm_file
 from nullpoint.acq.web.console import launches
 from nullpoint.acq.web.console.queueing import Entry
 from nullpoint.acq.web.console.runs import wiring_of
 from nullpoint.analysis.records import Event
+from nullpoint.config.errors import InputError
 
 
 @pytest.fixture
@@ -64,7 +67,7 @@ def test_it_goes_on_once_the_run_has_come_to_its_end(folder, journal, open_conso
         ({"live": ["dc"]}, {}, "with the bench safe"),
         (None, {}, "did not come to its end"),
         ({"wired": None}, {}, "other wiring"),
-        ({}, {"wirings": ("Bench <b>2</b>: Connect another to switch.",)}, "other wiring"),
+        ({}, {"wirings": ("another",)}, "other wiring"),
         ({}, {"wirings": ()}, "other wiring"),
         ({}, {"hazards": ("1000 V",)}, "hazardous"),
     ],
@@ -76,7 +79,7 @@ def test_it_waits_for_a_person(folder, journal, open_console, started, how, chan
     journal.close() if how is None else end(journal, **how)
     queue = queue_of(console)
     assert not started and not queue["going"] and why in queue["why"]
-    console.ask("/queue/start", key="a")
+    console.service.queue.start("a")
     assert len(started) == 1 and not queue_of(console)["entries"]
 
 
@@ -101,8 +104,9 @@ def test_stop_holds_the_queue_and_catches_a_run_that_is_starting(folder, open_co
     for key in "ab":
         console.service.queue.add(entry(key))
     assert not queue_of(console)["going"] and not started
-    name = console.ask("/queue/start", key="a")
-    assert "a run is going on" in console.post("/queue/start", key="b").json["error"]
+    name = console.service.queue.start("a")
+    with pytest.raises(InputError, match="a run is going on"):
+        console.service.queue.start("b")
     later = open_console(folder)
     assert [(run["name"], run["status"]) for run in later.get("/overview").json["live"]] == [
         (name, "starting")
@@ -110,6 +114,25 @@ def test_stop_holds_the_queue_and_catches_a_run_that_is_starting(folder, open_co
     assert "energises nothing" in console.ask("/stop")
     assert not launches.Ticket(folder / name).take()
     assert "STOP" in queue_of(console)["why"] and len(started) == 1
+
+
+@pytest.mark.parametrize(
+    ("measure", "station", "same"),
+    [
+        ({"level": "1 V", "frequencies": ["50 kHz"]}, {}, True),
+        ({"ac_source": "dc", "dc_source": "ac"}, {}, False),
+        ({}, {"standards": {"SJTC-7": {"serial": "another"}}}, False),
+        ({}, {"standards": {"SJTC-7": {"rated": "3 V"}}}, False),
+        ({}, {"instruments": {"dc": {"address": "GPIB1::5::INSTR"}}}, False),
+    ],
+)
+def test_a_wiring_is_more_than_its_names(tmp_path, measure, station, same):
+    campaigns = (
+        write_campaign(tmp_path / "a"),
+        write_campaign(tmp_path / "b", SHORT | measure, station=station),
+    )
+    first, second = (wiring_of(plan.setup, plan.setup.circuits()[0]) for plan in map(load_plan, campaigns))
+    assert (first == second) == same
 
 
 def test_a_damaged_queue_is_named_and_kept(folder, open_console):

@@ -99,7 +99,7 @@ def test_no_file_outside_the_folder_is_reached(console, folder, tmp_path):
             console.post("/check", campaign=campaign),
             console.post("/safe", campaign=campaign),
             console.post("/control", run=run, act="stop"),
-            console.post("/resume/check", run=run),
+            console.post("/prepare/resume", run=run),
             console.post("/report", run=run, ending="html"),
             console.post("/certificate", runs=["run.h5", run], ending="html"),
         ):
@@ -133,9 +133,9 @@ def test_nothing_can_be_uploaded(console, folder):
 
 
 def test_nothing_starts_or_resumes_unchecked(console):
-    for path in ("/start", "/rehearse", "/queue/add"):
-        assert "check the campaign" in console.post(path, key="campaign.toml").json["error"]
-    assert "check the run" in console.post("/resume", run="run.h5", key="").json["error"]
+    for path in ("/prepare", "/rehearse", "/queue/add"):
+        assert console.post(path, key="campaign.toml").status_code == 400
+    assert "nothing was started" in console.post("/start", consent="").json["error"]
 
 
 def test_an_account_that_may_not_write_the_folder_controls_nothing(folder, open_console, monkeypatch):

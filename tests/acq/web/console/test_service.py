@@ -50,25 +50,31 @@ def test_a_run_is_stopped_as_it_starts_resumed_and_followed_by_the_queue(bench):
     def never_on():
         return not any(any(state["sources"].values()) for state in bench.log("state"))
 
-    name = console.ask("/start", key=(key := checked()))
-    assert console.post("/start", key=key).status_code == 400  # a double click
+    def prepared(key):
+        return console.ask("/prepare", key=key)["consent"]
+
+    name = console.ask("/start", consent=(consent := prepared(key := checked())))
+    assert console.post("/start", consent=consent).status_code == 400  # a double click
     console.ask("/stop")
     eventually(lambda: "stopped while it was starting" in console.service.run(name).doing)
-    key = checked()
+    consent = prepared(key)
     with bench.campaign.open("a", encoding="utf-8") as file:
         file.write("# edited\n")
-    run = ended(console, console.ask("/start", key=key))
+    run = ended(console, console.ask("/start", consent=consent))
     assert run.status == "not started" and "changed since its check" in run.doing and never_on()
 
     rehearsal = ended(console, console.ask("/rehearse", key=(key := checked())))
     assert rehearsal.rehearsal and rehearsal.identity and never_on()
 
-    name = console.ask("/start", key=key)
+    console.ask("/queue/add", key=key)
+    name = console.ask(
+        "/start", consent=prepared(console.get("/overview").json["queue"]["entries"][0]["key"])
+    )
     eventually(lambda: is_live(bench))
     assert "the bench is safe" in console.ask("/stop") and not is_live(bench)
-    key, found = checked(), console.ask("/resume/check", run=name)
+    found = console.ask("/prepare/resume", run=name)
     assert "Connect PMJTC-1" in str(found["blocks"]) and ended(console, name).status == "interrupted"
-    console.ask("/resume", run=name, key=found["key"])
+    console.ask("/start", consent=found["consent"])
     console.ask("/queue/add", key=key)
     eventually(lambda: console.service.tick() or not console.get("/overview").json["queue"]["entries"], 240)
     assert load_record(folder / name).status == "complete"
