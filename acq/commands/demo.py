@@ -11,7 +11,7 @@ def command(
         "nullpoint-demo"
     ),
 ) -> None:
-    """The whole story on the simulated bench, ending in a report."""
+    """The whole story on the simulated bench, ending in a certificate."""
     from .story import demonstrate
 
     demonstrate(folder)

@@ -1,14 +1,16 @@
-"""The whole story on the simulated bench: a comparison, a capacitance run and an ac-dc campaign."""
+"""The whole story on the simulated bench: a comparison, a capacitance run, ac-dc and its certificate."""
 
 from itertools import count
 from pathlib import Path
 
+from ...analysis.certificate.tables import result_blocks
 from ...analysis.documents.document import Block, Heading, Paragraph, Table
 from ...analysis.documents.render import write_report
 from ...analysis.documents.rounding import format_pair, format_uncertainty, format_value
 from ...analysis.evaluate import evaluate
 from ...analysis.reports.measurement import measurement_report, summary
 from ...config.quantities import convert, format_quantity
+from ..exchange.certify import certify
 from ..running.simulation import simulate
 from ..terminal import duration_text, print_blocks
 from .compare import compare
@@ -20,9 +22,18 @@ def demonstrate(folder: Path) -> None:
     _measurement("2. Capacitance", _copy("capacitance-meter", folder))
     place = _copy("acdc", folder)
     _measurement("3. Ac-dc transfer", place)
-    print_blocks(
-        [Paragraph(f'\nNext, edit the files in {place}, or try: nullpoint watch "{place / "run.h5"}"')]
+    _certificate(place)
+
+
+def _certificate(place: Path) -> None:
+    print_blocks([Heading("4. Its certificate, with U no lower than the laboratory's CMC")])
+    calibration = certify([place / "run.h5"], place / "details.toml", place / "certificate.pdf")
+    ending = (
+        f'\nNext, edit the files in {place}, or try: nullpoint watch "{place / "run.h5"}"\n'
+        "For a customer's whole job: nullpoint init transfer-standard\n"
+        f"\nCertificate (marked {', '.join(calibration.marks)}): {place / 'certificate.pdf'}"
     )
+    print_blocks([*result_blocks(calibration.entries), Paragraph(ending)])
 
 
 def _copy(example: str, folder: Path) -> Path:

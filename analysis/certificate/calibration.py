@@ -4,18 +4,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ...config.certificate import Certificate
+from ...config.certificate.dcc import NOT_VALID
 from ...config.certificate.details import NO_COUNTRY, CertificateDetails, Item, Party
-from ...config.certificate.model import same_name
 from ...config.certificate.order import Order
-from ...config.errors import InputError, suggest
+from ...config.errors import InputError, suggest, warnings_held
 from ...config.recipe import Recipe
+from ...config.tables.labels import same_name
+from ..point_states import Ledger
 from ..records import Record
-from ..reports.bench import instruments_used, kind_of, standards_used
+from ..reports.bench import instruments_used, kind_of
 from ..reports.words import has_uncertainty, utc
 from . import validity, wording
 from .content import NOT_STATED, Calibration, Device, Entry, Method, Statement
 from .figures import Stating, nominal_of
-from .selection import Found, Run, check_runs, chooser, select, some, standards_in
+from .selection import Found, Run, check_runs, chooser, select, some
 
 _NOBODY = {"name": NOT_STATED, "city": NOT_STATED, "country": NO_COUNTRY}
 _EVALUATION = Method("Evaluation of uncertainty", norm="JCGM 100:2008")
@@ -39,8 +41,13 @@ def calibration_of(
     details, wanted = order.details, chooser(runs, order, standard)
     every = [Found(run, result) for run in runs for result in run.evaluation.results]
     found = [each for each in every if wanted(each.run.record, each.result.standard)]
-    gaps = [gap for run in runs for gap in validity.gaps(run)]
-    selection = select(found, [gap.place for gap in gaps if gap.place], order, combine=not as_measured)
+    gaps = [
+        gap
+        for run in runs
+        for gap in validity.gaps(run)
+        if not gap.place or wanted(run.record, gap.place.standard)
+    ]
+    selection = select(found, gaps, order, combine=not as_measured)
     if not (used := selection.parts):
         names = some(run.name for run in runs)
         raise InputError(f"{names}: no result has an uncertainty, and a certificate needs one")
@@ -53,26 +60,34 @@ def calibration_of(
     items, measured = _items(used, order), {name for each in every for name in each.items}
     references = _references(used, measured, recipe, order)
     methods = wording.full_methods(runs) if as_measured else wording.brief_methods(selection.points, details)
-    stating = Stating(order, not as_measured, _previous(items, order), [each.place for each in used])
+    previous = _previous(items, order)
+    stating = Stating(order, not as_measured, previous, [each.place for each in used])
     entries = [
         stating.entry(point, [methods.get(point.result.sequence, Method(point.result.sequence)), _EVALUATION])
         for point in selection.points
     ]
     _check_use(entries, order)
-    lacking = list(validity.open_gaps(gaps, runs, used, details.omit, wanted))
-    marks = validity.marks(runs, used, lacking, draft)
+    if not as_measured and (exact := [str(each.place) for each in entries if not each.measured.expanded]):
+        raise InputError(f"U is zero at {some(exact)}; give a budget in a recipe")
+    lacking = list(validity.open_gaps(gaps, runs, used, details.omit))
+    marks = validity.marks(runs, used, references, lacking, draft)
     room = wording.room_in_words(used)
 
     ours = [each.name for each in (*items, *references)]
     others = measured - set(ours)
     told = [*_analysis_warnings(runs, used, recipe), *selection.warnings]
+    told += (f"the last certificate: {text}" for each in previous.values() for text in each.warnings)
     told += (
         f"{each.place} is left out, since it has no uncertainty"
         for each in found
         if not has_uncertainty(each.result)
     )
     shown = [text for text in told if not any(part in text for part in details.reviewed_warnings)]
-    shown = [text for text in shown if as_measured or not _is_of(text, others) or _is_of(text, ours)]
+    if not as_measured:
+        # What became of a point that failed is in a mark or a remark, or has been made good.
+        mended = {text for _, record, _ in runs for text in Ledger(record.events).warnings(record.status)}
+        shown = [text for text in shown if text not in mended]
+        shown = [text for text in shown if not _is_of(text, others) or _is_of(text, [i.name for i in items])]
     statements = [
         *(Statement("mark", name, text) for name, text in marks.items()),
         *wording.statements(details, entries, references, room),
@@ -120,12 +135,14 @@ def _device(record: Record, name: str) -> Device:
     if (standard := record.setup.station.standards.get(name)) is None:
         return Device(name)
     description = f"{kind_of(standard)}, rated {standard.rated}"
+    if len(ranges := list(getattr(standard, "ranges", ()))) > 1:
+        description = f"ac-dc standard with {len(ranges)} ranges, {ranges[0]} to {ranges[-1]}"
     return Device(
         name,
         description,
         standard.serial,
-        getattr(standard, "maker", None),
-        getattr(standard, "model", None),
+        standard.maker,
+        standard.model,
         nominal=nominal_of(standard),
     )
 
@@ -145,26 +162,17 @@ def _items(used: Sequence[Found], order: Order) -> list[Device]:
     return items
 
 
-def _rests_on(found: Found, measured: set[str]) -> list[str]:
-    """Other items of the run, which may be other customers', are no equipment."""
-    record, setup = found.run.record, found.run.record.setup
-    campaign = setup.campaign.model_copy(update={"measure": [setup.campaign.measure[found.result.measure]]})
-    named = standards_in(record, found.result.reference or "", ", ")
-    return [
-        name
-        for name in standards_used(replace(record, setup=replace(setup, campaign=campaign)))
-        if name in named or (name in setup.certificates and name not in measured)
-    ]
-
-
 def _reference(record: Record, name: str, recipe: Recipe) -> Device:
     standard, certificate = record.setup.station.standards[name], record.setup.certificates.get(name)
     device = replace(_device(record, name), certificate=certificate.name if certificate else None)
+    device = replace(
+        device, valid=not (certificate and any(NOT_VALID in each for each in certificate.warnings))
+    )
     if name in recipe.certificates:  # the station's number and dates are of the one that it replaces
         return device
     return replace(
         device,
-        certificate_number=getattr(standard, "certificate_number", None),
+        certificate_number=standard.certificate_number,
         calibrated=standard.calibrated,
         due=standard.due,
     )
@@ -175,7 +183,7 @@ def _references(used: Sequence[Found], measured: set[str], recipe: Recipe, order
     for each in {
         (one.run.record.run, one.result.measure, one.result.reference): one for one in used
     }.values():
-        for name in _rests_on(each, measured):
+        for name in each.rests_on(measured):
             device = _reference(each.run.record, name, recipe)
             found[replace(device, certificate_number=numbers.get(name, device.certificate_number))] = None
     for name in numbers.keys() - (names := {each.name for each in found}):
@@ -195,7 +203,8 @@ def _previous(items: Sequence[Device], order: Order) -> dict[str, Certificate]:
     for item in items if order.previous else ():
         assert order.previous
         try:
-            certificate = order.previous(item.name).of(item.serial, None)
+            with warnings_held():  # it keeps its own
+                certificate = order.previous(item.name).of(item.serial, None)
         except ValueError as error:
             raise order.error(("previous", "file"), f"{item.name}: {error}") from None
         if any(certificate.points == other.points for other in found.values()):

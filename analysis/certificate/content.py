@@ -46,6 +46,7 @@ class Device:
     instrument: bool = False
     certificate: str | None = None  # the name of its file
     certificate_number: str | None = None
+    valid: bool = True  # unless its certificate says otherwise
     calibrated: date | None = None
     due: date | None = None
     received: date | None = None

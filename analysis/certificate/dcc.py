@@ -45,7 +45,7 @@ _REF_TYPES: dict[Role, str] = {
 }
 _VERDICTS = {"conditional pass": "conditionalPass", "conditional fail": "conditionalFail"}
 _BASES = {"cmc": "U is the laboratory's CMC.", "outside": "No CMC of the laboratory covers this result."}
-_NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def dcc_xml(calibration: Calibration) -> bytes:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from ...config.certificate import Certificate, CertificatePoint
-from ...config.certificate.bands import Band
+from ...config.certificate.bands import SAME_POINT, Band
 from ...config.certificate.details import Place
-from ...config.certificate.model import same_name
 from ...config.certificate.order import Order
 from ...config.quantities import convert, parse_quantity
 from ...config.standards import Capacitance, Impedance, Standard
 from ...config.tables.cells import ratio_of
+from ...config.tables.labels import same_name
 from ..documents.rounding import format_value, rounded_up
 from ..reports.words import measurand
 from ..uncertainty.uncertain import coverage_factor
@@ -131,8 +131,8 @@ class Stating:
 
         def fits(last: CertificatePoint, now: Place) -> bool:
             return (
-                math.isclose(last.frequency, now.frequency, rel_tol=1e-6)
-                and (not last.level or math.isclose(last.level, now.level, rel_tol=1e-3))
+                math.isclose(last.frequency, now.frequency, rel_tol=SAME_POINT)
+                and (not last.level or math.isclose(last.level, now.level, rel_tol=SAME_POINT))
                 and certificate.level_unit in (None, now.unit)
                 and (not (last.range and now.range) or same_name(last.range, now.range))
             )

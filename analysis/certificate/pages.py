@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ...config.certificate.details import Party, countries
+from ...config.certificate.details import Party
 from ..documents.document import (
     Block,
     Document,
@@ -40,7 +40,7 @@ def certificate_document(calibration: Calibration) -> Document:
 
 def _address(party: Party) -> list[str]:
     city = " ".join(filter(None, [party.post_code, party.city]))
-    place = ", ".join(filter(None, [party.street, city, countries()[party.country]]))
+    place = ", ".join(filter(None, [party.street, city, party.country]))
     return list(filter(None, [party.name, place, party.email]))
 
 

@@ -1,7 +1,7 @@
 """From the results of several runs to one for each point of a certificate."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import fmean, stdev
 from typing import NamedTuple
@@ -9,9 +9,11 @@ from typing import NamedTuple
 from ...config.certificate.details import Place, Points
 from ...config.certificate.order import Order
 from ...config.errors import InputError, suggest
+from ...config.tables.labels import range_name
 from ..acdc.level import is_moved
 from ..ladder.days import combine_days, day_warnings
 from ..records import Record
+from ..reports.bench import standards_used
 from ..reports.words import has_uncertainty, level_unit, measurand, utc
 from ..results import Evaluation, Result
 from ..uncertainty.uncertain import coverage_factor
@@ -38,11 +40,36 @@ class Found(NamedTuple):
         if result.sequence == "capacitance" and isinstance(asked, float):
             level = float(f"{level:.3g}") if is_moved(level, asked) else asked
         level, frequency = (float(f"{each:.9g}") for each in (level, result.frequency))
-        return Place(result.standard, str(label) if label else None, level, level_unit(result), frequency)
+        return Place(
+            result.standard, range_name(str(label)) if label else None, level, level_unit(result), frequency
+        )
 
     @property
     def items(self) -> list[str]:
         return standards_in(self.run.record, self.result.standard, " : ")
+
+    def rests_on(self, measured: Collection[str]) -> list[str]:
+        """Its reference standards. The `measured` items, which may be other customers', are no equipment."""
+        record, setup = self.run.record, self.run.record.setup
+        campaign = setup.campaign.model_copy(
+            update={"measure": [setup.campaign.measure[self.result.measure]]}
+        )
+        named = standards_in(record, self.result.reference or "", ", ")
+        return [
+            name
+            for name in standards_used(replace(record, setup=replace(setup, campaign=campaign)))
+            if name in named or (name in setup.certificates and name not in measured)
+        ]
+
+
+class Gap(NamedTuple):
+    """A point that a run was to measure, and did not."""
+
+    run: Run
+    measure: int
+    name: str
+    place: Place | None  # None if its sequence does not say
+    cause: str
 
 
 class Point(NamedTuple):
@@ -112,8 +139,9 @@ def chooser(runs: Sequence[Run], order: Order, standard: str | None) -> Callable
     return wanted
 
 
-def select(found: Sequence[Found], unmet: Iterable[Place], order: Order, combine: bool) -> Selection:
-    """`unmet` are the points that were planned, and have no result. Raises InputError."""
+def select(found: Sequence[Found], gaps: Sequence[Gap], order: Order, combine: bool) -> Selection:
+    """Raises InputError."""
+    unmet = [gap.place for gap in gaps if gap.place]
     selection, details = Selection(), order.details
     groups: dict[object, list[Found]] = {}
     for each in sorted(filter(lambda each: has_uncertainty(each.result), found), key=lambda e: e.result.time):
@@ -121,6 +149,12 @@ def select(found: Sequence[Found], unmet: Iterable[Place], order: Order, combine
         groups.setdefault(key, []).append(each)
     places = [*(each.place for each in found), *unmet]
     for number, omitted in enumerate(details.omit):
+        if omitted.point:
+            if omitted.point not in (names := {gap.name for gap in gaps}):
+                mend = suggest(omitted.point, names) if names else "leave this out"
+                raise order.error(("omit", number, "point"), f"no point of that name is missing; {mend}")
+            selection.remarks.append(f"Not measured: {omitted.point}. Reason: {omitted.reason}")
+            continue
         if not (own := list(filter(omitted.holds, places))):
             raise order.error(("omit", number), "no point of these runs fits this; check its keys")
         selection.remarks.append(f"Not reported: {_listed(own, omitted)}. Reason: {omitted.reason}")
@@ -136,8 +170,10 @@ def select(found: Sequence[Found], unmet: Iterable[Place], order: Order, combine
         for each in repeated:
             del each[: -again.keep]
         where = _listed([each[0].place for each in repeated], again)
+        days = ", ".join(sorted({str(utc(part.result.time).date()) for each in repeated for part in each}))
         selection.remarks.append(
-            f"Measured again, and reported in place of the first measurement: {where}. Reason: {again.reason}"
+            f"Measured again on {days}, and reported in place of the first measurement: {where}. "
+            f"Reason: {again.reason}"
         )
     if not combine:
         parts = [[each] for each in found if any(each is part for own in parts for part in own)]

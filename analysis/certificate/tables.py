@@ -166,8 +166,11 @@ def _decision(entry: Entry) -> Lines:
 
 def conformity_tables(entries: Sequence[Entry]) -> Iterator[Table]:
     for group in _groups(entries):
+        judged = (
+            "change" if any(each.decision and each.decision.of == "change" for each in group) else "value"
+        )
         caption = (
-            f"Limits in {group[0].measured.unit}, the verdict, and the probability p that the true value "
+            f"Limits in {group[0].measured.unit}, the verdict, and the probability p that the true {judged} "
             "is within the limits."
         )
         yield from _tables(group, caption, _decision)

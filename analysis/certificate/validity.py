@@ -1,37 +1,27 @@
 """Why results cannot pass for a real certificate. No key of the details file lifts a mark."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 from ...config.acdc.measure import AcDcMeasure
 from ...config.capacitance.measure import CapacitanceMeasure
-from ...config.certificate.dcc import NOT_VALID
-from ...config.certificate.details import Place, Points
+from ...config.certificate.details import Omitted, Place
 from ...config.measure import Measure
 from ...config.quantities import format_quantity
+from ...config.tables.labels import range_name
 from ..point_states import DONE, FAILED, SKIPPED
-from ..records import Record
 from ..reports.words import UNFINISHED, has_uncertainty
-from .selection import Found, Run, some, standards_in
+from .content import Device
+from .selection import Found, Gap, Run, some
 
 SIMULATED, NOT_FINISHED, UNPROVED, DRAFT = "SIMULATED", "UNFINISHED", "UNPROVED", "DRAFT"
 _ENDS = {FAILED: "failed", SKIPPED: "was skipped"}
 
 
-class Gap(NamedTuple):
-    """A point that a run was to measure, and did not."""
-
-    run: Run
-    name: str
-    place: Place | None  # None if its sequence does not say
-    cause: str
-
-
 def _planned(measure: Measure) -> list[Place]:
     if isinstance(measure, AcDcMeasure):
-        tests = [(arm.name, getattr(arm, "own_range", None)) for arm in measure.arms[1:]]
-        return [Place(*test, *measure.level, f) for test in tests for f in measure.frequencies]
+        items = [(arm.name, arm.own_range and range_name(arm.own_range)) for arm in measure.arms[1:]]
+        return [Place(*item, *measure.level, f) for item in items for f in measure.frequencies]
     if isinstance(measure, CapacitanceMeasure):
         return [
             Place(name, None, measure.level, "V", f)
@@ -46,52 +36,47 @@ def mentions(text: str, name: str) -> bool:
 
 
 def gaps(run: Run) -> Iterator[Gap]:
-    found = [Found(run, result) for result in run.evaluation.results]
-    met = {
-        (each.result.measure, each.place.standard, each.result.frequency)
-        for each in found
-        if has_uncertainty(each.result)
-    }
     for index, measure in enumerate(run.record.setup.campaign.measure):
-        planned, told = _planned(measure), set[Place]()
+        planned = _planned(measure)
+        results = [result for result in run.evaluation.results if result.measure == index]
+        met = {(result.standard, result.frequency) for result in results if has_uncertainty(result)}
         for point in run.evaluation.points:
             if point["measure"] == index and (cause := _ENDS.get(str(point["state"]))):
                 name = str(point["name"])
-                own = [each for each in planned if name.endswith(f" {format_quantity(each.frequency, 'Hz')}")]
+                own = [
+                    each
+                    for each in planned
+                    if name.endswith(tuple(f" {format_quantity(each.frequency, 'Hz', n)}" for n in (9, 12)))
+                ]
                 own = [each for each in own if mentions(name, each.standard)] or own
-                told.update(own)
-                yield from (Gap(run, str(place or name), place, cause) for place in own or [None])
-        for place in planned:
-            if place not in told and (index, place.standard, place.frequency) not in met:
-                yield Gap(run, str(place), place, "has no result with an uncertainty")
-    for each in found:
-        if not has_uncertainty(each.result) and not _planned(
-            run.record.setup.campaign.measure[each.result.measure]
-        ):
-            yield Gap(run, str(each.place), each.place, "has no uncertainty")
+                met.update((each.standard, each.frequency) for each in own)
+                yield from (Gap(run, index, name, place, cause) for place in own or [None])
+        unmet = [each for each in planned if (each.standard, each.frequency) not in met]
+        if not planned:
+            unmet = [Found(run, result).place for result in results if not has_uncertainty(result)]
+        yield from (Gap(run, index, str(each), each, "has no result with an uncertainty") for each in unmet)
 
 
 def open_gaps(
     every: Sequence[Gap],
     runs: Sequence[Run],
     used: Sequence[Found],
-    omitted: Sequence[Points],
-    wanted: Callable[[Record, str], bool],
+    omitted: Sequence[Omitted],
 ) -> Iterator[Gap]:
     """Less those that were measured elsewhere, and those that the certificate says it leaves out."""
-    sources: dict[Place, set[str]] = {}
+    sources: dict[Place, set[tuple[str, int]]] = {}
     for each in used:
-        sources.setdefault(each.place, set()).add(each.run.record.run)
+        sources.setdefault(each.place, set()).add((each.run.record.run, each.result.measure))
     for gap in every:
-        own = gap.run.record.run
-        if gap.place is None:
-            others = (point for run in runs if run.record.run != own for point in run.evaluation.points)
+        record, place = gap.run.record, gap.place
+        if any(each.point == gap.name or (place and each.holds(place)) for each in omitted):
+            continue
+        if place is None:
+            others = (point for run in runs if run is not gap.run for point in run.evaluation.points)
             if not any(point["name"] == gap.name and point["state"] == DONE for point in others):
                 yield gap
-        elif wanted(gap.run.record, gap.place.standard):
-            elsewhere = sources.get(gap.place, set()) - {own}
-            if not (elsewhere or any(each.holds(gap.place) for each in omitted)):
-                yield gap
+        elif not sources.get(place, set()) - {(record.run, gap.measure)}:
+            yield gap
 
 
 def _ran_to_its_end(run: Run) -> bool:
@@ -103,20 +88,23 @@ def _ran_to_its_end(run: Run) -> bool:
 
 
 def _doubts(found: Found) -> Iterator[str]:
-    record, result = found.run.record, found.result
-    if result.extras.get("proof") != "passed":
+    extras = found.result.extras
+    if extras.get("proof") != "passed":
         yield "the bench was not proved"
-    if (settling := result.extras.get("settling", "passed")) != "passed":
+    settling = extras.get("settling", "none" if found.result.sequence == "acdc" else "passed")
+    if settling != "passed":
         yield "the settling was not checked" if settling == "none" else "δ was not shown to have settled"
-    if result.extras.get("relative_to"):
-        yield "no certificate of the reference was applied"
-    for name in standards_in(record, result.reference or "", ", "):
-        certificate = record.setup.certificates.get(name)
-        if certificate and any(NOT_VALID in warning for warning in certificate.warnings):
-            yield f"the certificate of {name} is itself {NOT_VALID}"
+    if extras.get("relative_to"):
+        yield "the reference's own difference is not known"
 
 
-def marks(runs: Sequence[Run], used: Sequence[Found], lacking: Sequence[Gap], draft: bool) -> dict[str, str]:
+def marks(
+    runs: Sequence[Run],
+    used: Sequence[Found],
+    references: Sequence[Device],
+    lacking: Sequence[Gap],
+    draft: bool,
+) -> dict[str, str]:
     """Each reason why this is no valid certificate."""
     found: dict[str, list[str]] = {SIMULATED: [], NOT_FINISHED: [], UNPROVED: [], DRAFT: []}
     if any(run.evaluation.simulated for run in runs):
@@ -136,9 +124,10 @@ def marks(runs: Sequence[Run], used: Sequence[Found], lacking: Sequence[Gap], dr
         for doubt in _doubts(each):
             doubts.setdefault(doubt, []).append(str(each.place))
     for doubt, places in doubts.items():
-        found[UNPROVED].append(
-            f"{doubt} for {'any result' if len(places) == len(used) and ' not ' in doubt else some(places)}"
-        )
+        found[UNPROVED].append(f"{doubt} for {'any result' if len(places) == len(used) else some(places)}")
+    found[UNPROVED] += (
+        f"the certificate of {each.name} is itself not valid" for each in references if not each.valid
+    )
     if draft:
         found[DRAFT].append("the number, laboratory, customer and responsible persons have not been stated")
     return {name: " ".join(map(sentence, texts)) for name, texts in found.items() if texts}

@@ -132,8 +132,8 @@ def _uncertainty(entries: Iterable[Entry], cmc: bool) -> Iterator[str]:
     )
     if cmc:
         yield (
-            "Where that is less than the laboratory's calibration and measurement capability (CMC), the CMC "
-            "is stated, with k = 2."
+            "Where U would be less than the laboratory's calibration and measurement capability (CMC), "
+            "the CMC is stated, with k = 2."
         )
     if outside := sum(entry.measured.basis == "outside" for entry in entries):
         yield f"No CMC covers {counted(outside, 'result')}, each of which is marked."
@@ -141,9 +141,9 @@ def _uncertainty(entries: Iterable[Entry], cmc: bool) -> Iterator[str]:
 
 def _conformity(details: CertificateDetails, entries: Sequence[Entry]) -> Iterator[str]:
     assert details.conformity
-    yield f"Specification: {details.conformity.specification}"
+    yield f"Specification: {details.conformity.specification.removesuffix('.')}."
     yield f"Decision rule: {rule_in_words(details.conformity)}"
     counts = Counter(entry.decision.verdict if entry.decision else None for entry in entries)
-    tally = [f"{verdict}, {counts[verdict]}" for verdict in get_args(Verdict) if counts[verdict]]
-    tally += [f"not assessed, {counts[None]}"] * bool(counts[None])
-    yield f"Of {counted(len(entries), 'result')}: {'; '.join(tally)}."
+    tally = [f"{counts[verdict]} {verdict}" for verdict in get_args(Verdict) if counts[verdict]]
+    tally += [f"{counts[None]} not assessed"] * bool(counts[None])
+    yield f"Verdicts on {counted(len(entries), 'result')}: {', '.join(tally)}."

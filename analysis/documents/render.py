@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ...config.errors import InputError, file_warnings
+from ...config.errors import InputError, file_warnings, warn
 from .document import Document, Letterhead, Notice, Plot, Table
 from .plots import plot_svg
 from .whole_file import write_whole
@@ -163,6 +163,13 @@ def _panels(table: dict[str, Any]) -> Iterator[dict[str, Any]]:
         }
 
 
+def _lacking(text: str, fonts: Path) -> str:
+    from matplotlib.ft2font import FT2Font
+
+    known = FT2Font(str(fonts / "DejaVuSans.ttf")).get_charmap()
+    return "".join(each for each in dict.fromkeys(text) if ord(each) not in known)
+
+
 def _pdf(document: Document) -> bytes:
     import matplotlib
     import typst
@@ -174,11 +181,15 @@ def _pdf(document: Document) -> bytes:
         for part in (_panels(block) if block["kind"] == "table" else [block])
     ]
     compiler: Any = typst
+    fonts = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
+    # A name in a certificate must not turn into boxes unnoticed.
+    if lacking := _lacking(json.dumps(content, ensure_ascii=False), fonts) if document.letterhead else "":
+        warn(f"the PDF's own fonts lack \"{lacking[:20]}\", so this computer's are tried; look at the result")
     # The content goes in as data, which typst never reads as markup. With the fonts of typst and
     # matplotlib alone, the same document gives the same pages on every machine.
     return compiler.compile(
         str(_TEMPLATES / "report.typ"),
-        font_paths=[str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")],
-        ignore_system_fonts=True,
+        font_paths=[str(fonts)],
+        ignore_system_fonts=not lacking,
         sys_inputs={"content": json.dumps(content)},
     )

@@ -11,11 +11,11 @@ import numpy as np
 from ..errors import warn
 from ..quantities import convert
 from ..tables.cells import Header, ratio_of
+from ..tables.labels import range_name, same_name
 from ..tables.names import Names
 from ..tables.reader import Floats, Table, TableOptions, read_table
 from ..tables.unused import unused_columns
 from .details import Place
-from .model import range_name, same_name
 
 _AXES = {"level": "", "voltage": "V", "current": "A", "frequency": "Hz", "capacitance": "F"}
 _NAMES: Names = {
@@ -24,7 +24,7 @@ _NAMES: Names = {
     for end, words in (("from", ("min", "minimum", "low")), ("to", ("max", "maximum", "high")))
 }
 _KNOWN = [*_AXES, *_NAMES, "range"]
-_SAME = 1e-9
+SAME_POINT = 5e-4  # relative: tables write 1592 Hz for ω = 10⁴ rad/s
 
 
 class Band(NamedTuple):
@@ -41,7 +41,7 @@ class Band(NamedTuple):
             self.of in ("", ratio_of(unit))
             and (not self.range or same_name(self.range, place.range or ""))
             and all(
-                low * (1 - _SAME) <= at.get(axis, math.nan) <= high * (1 + _SAME)
+                low * (1 - SAME_POINT) <= at.get(axis, math.nan) <= high * (1 + SAME_POINT)
                 for axis, (low, high) in self.spans.items()
             )
         )

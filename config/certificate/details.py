@@ -9,9 +9,9 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from ..quantities import Hertz, Ratio, VoltsOrAmperes, format_quantity
+from ..tables.labels import range_name, same_name
 from ..tables.reader import TableOptions
 from ..tomlfile import Model
-from .model import range_name, same_name
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Limit = Annotated[Ratio, Field(gt=-1, lt=1)]
@@ -20,10 +20,9 @@ NO_COUNTRY = "ZZ"  # ISO 3166 leaves it unassigned
 
 
 @cache
-def countries() -> dict[str, str]:
-    """Their names, by code."""
+def _countries() -> set[str]:
     listed = (files("tzdata") / "zoneinfo" / "iso3166.tab").read_text("utf-8").splitlines()
-    return {NO_COUNTRY: "", **{line[:2]: line[3:] for line in listed if line[:2].isalpha()}}
+    return {NO_COUNTRY, *(line[:2] for line in listed if line[:2].isalpha())}
 
 
 class Party(Model):
@@ -37,7 +36,7 @@ class Party(Model):
     @field_validator("country")
     @classmethod
     def _is_a_code(cls, country: str) -> str:
-        if country not in countries():
+        if country not in _countries():
             raise ValueError('write a country as its two capitals of ISO 3166-1, like "DE" or "GB"')
         return country
 
@@ -57,7 +56,7 @@ class Place(NamedTuple):
     """Where a result holds."""
 
     standard: str
-    range: str | None
+    range: str | None  # as `range_name` spells it
     level: float
     unit: str  # of the level
     frequency: float
@@ -84,6 +83,20 @@ class Points(Model):
             and (level is None or (level.unit == place.unit and math.isclose(level.value, place.level)))
             and (self.frequency is None or math.isclose(self.frequency, place.frequency, rel_tol=1e-8))
         )
+
+
+class Omitted(Points):
+    # The run's own name for a point that failed or was skipped. Results of other occasions then stand.
+    point: Text | None = None
+
+    @model_validator(mode="after")
+    def _chooses_one_way(self) -> Self:
+        if bool(self.point) == any((self.standard, self.range, self.level, self.frequency)):
+            raise ValueError("give either a `point`, or any of standard, range, level and frequency")
+        return self
+
+    def holds(self, place: Place) -> bool:
+        return not self.point and super().holds(place)
 
 
 class Remeasured(Points):
@@ -150,7 +163,7 @@ class CertificateDetails(Model):
     previous: Previous | None = None
     conformity: Conformity | None = None
     remeasured: list[Remeasured] = Field(default_factory=list[Remeasured])
-    omit: list[Points] = Field(default_factory=list[Points])
+    omit: list[Omitted] = Field(default_factory=list[Omitted])
     tables: TableOptions | None = None
 
     @model_validator(mode="after")

@@ -83,11 +83,13 @@
 #if head != none { block(below: 0.8em, text(13pt, accent, breakable(45, "No. " + head.number))) }
 #line(length: 100%, stroke: 1pt + accent)
 
-#for item in report.blocks {
+#for (at, item) in report.blocks.enumerate() {
   if item.kind == "heading" {
     heading(level: item.level, item.text)
   } else if item.kind == "paragraph" {
-    block(breakable(70, item.text))
+    // In a certificate, what defines a table's figures stays on the table's page.
+    let next = report.blocks.at(at + 1, default: item)
+    block(sticky: head != none and next.kind == "table", breakable(70, item.text))
   } else if item.kind == "notice" {
     block(width: 100%, fill: rgb("#fdf3e1"), stroke: (left: 2.5pt + rgb("#c77700")), inset: 7pt)[
       *Warning:* #breakable(70, item.text)

@@ -15,6 +15,8 @@ def test_the_demo_ends_with_results_beside_the_truth(tmp_path, cli):
     assert not list((tmp_path / "acdc").iterdir())
     assert "SIMULATED" in (tmp_path / "acdc-2" / "report.html").read_text("utf-8").upper()
     assert len(list(tmp_path.glob("*/report.html"))) == 3
+    assert outcome.out.rstrip().endswith(f"(marked SIMULATED): {tmp_path / 'acdc-2' / 'certificate.pdf'}")
+    assert (tmp_path / "acdc-2" / "certificate.pdf").read_bytes().startswith(b"%PDF")
     with h5py.File(tmp_path / "acdc-2" / "run.h5") as file:
         assert (file.attrs["format"], file.attrs["format_version"]) == ("nullpoint", 1)
 

@@ -1,0 +1,1 @@
+from support.certifying import certified  # noqa: F401
