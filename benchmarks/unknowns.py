@@ -5,6 +5,7 @@ python benchmarks/unknowns.py
 
 import argparse
 import itertools
+import math
 import shutil
 import tempfile
 import tomllib
@@ -16,7 +17,8 @@ import tomli_w
 import nullpoint.config
 from nullpoint.acq.running.simulation import simulate
 from nullpoint.analysis.evaluate import evaluate
-from nullpoint.analysis.uncertainty.uncertain import coverage_factor
+from nullpoint.analysis.results import Result
+from nullpoint.analysis.uncertainty.uncertain import coverage_factor, effective_dof
 
 EXAMPLE = Path(nullpoint.config.__file__).parent / "examples/acdc"
 OUTPUTS = {"A": "7 mV", "B": "10 mV", "C": "14 mV"}  # single junctions, each with its own noise
@@ -52,8 +54,14 @@ def write(folder: Path, names: str, keys: dict[str, object]) -> Path:
     return folder / "campaign.toml"
 
 
+def _without_certificate(result: Result) -> float:
+    """U as it would be if the certificate were known to be true, as it is on the simulated bench."""
+    parts = [(each.u, each.dof) for each in result.components if not each.name.startswith("Certificate")]
+    return coverage_factor(effective_dof(parts)) * math.hypot(*(u for u, _ in parts))
+
+
 def trial(folder: Path, keys: dict[str, object], seed: int) -> tuple[float, list[bool], list[bool]]:
-    """The one unknown is the noisiest. A value is judged by its type A, since the certificate is true."""
+    """The one unknown is the noisiest."""
     one, three = (simulate(write(folder, names, keys), {"seed": seed}) for names in ("A", "ABC"))
     if one.error or three.error:
         raise SystemExit(f"seed {seed}: {one.error or three.error}")
@@ -62,8 +70,7 @@ def trial(folder: Path, keys: dict[str, object], seed: int) -> tuple[float, list
         e.quantity - 1e6 * (three.bench.truth(e.standard, e.level, e.frequency, e.time) or 0) for e in results
     ]
     own = [
-        abs(error.value) <= coverage_factor(each.dof_a) * each.u_a
-        for each, error in zip(results, errors, strict=True)
+        abs(error.value) <= _without_certificate(each) for each, error in zip(results, errors, strict=True)
     ]
     pairs = itertools.combinations(zip(results, errors, strict=True), 2)
     apart = [first - second for (a, first), (b, second) in pairs if a.frequency == b.frequency]

@@ -27,7 +27,7 @@ from .level import applied_levels, is_moved
 from .points import Difference, Measured, counter_readings, measure_differences
 from .proofs import PROOF, Proofs
 from .tee import tee_factor
-from .unknowns import as_pair, scatters
+from .unknowns import as_pair, scatters, unmatched
 from .waits import with_waits_checked
 
 MICRO = 1e6
@@ -96,6 +96,7 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
         pairs = measure.pairs()
         records = [as_pair(proved, index, n) for n in range(len(pairs))] if len(pairs) > 1 else [proved]
         found = [_measured(own, index, pair, recipe) for own, pair in zip(records, pairs, strict=True)]
+        found[1:] = map(unmatched, found[1:]) if measure.fast else found[1:]
         shared = _Shared(measure, found)
         before = len(warnings)
         warnings += (text for note in record.notes("trial", index) for text in note.data["warnings"])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..records import Event, Record
 from ..uncertainty.uncertain import Uncertain, correlated
-from .points import Difference
+from .points import Difference, Measured
 
 
 def as_pair(record: Record, index: int, unknown: int) -> Record:
@@ -28,6 +28,20 @@ def as_pair(record: Record, index: int, unknown: int) -> Record:
         if each.measure != index or each.data.get("unknown", unknown) == unknown
     ]
     return replace(record, events=events)
+
+
+def unmatched(measured: Measured) -> Measured:
+    """The fast fit takes its test as matched. A further unknown is not, so both exponents' errors enter."""
+
+    def widened(point: Difference) -> Difference:
+        reference, test = (point.mismatch / each.value for each in measured.exponents)
+        return replace(
+            point, sensitivities=(point.sensitivities[0] - reference, point.sensitivities[1] + test)
+        )
+
+    return replace(
+        measured, differences=[widened(each) if each.count else each for each in measured.differences]
+    )
 
 
 def scatters(label: str, points: Sequence[Difference]) -> list[Uncertain]:

@@ -262,8 +262,6 @@ class AcDcMeasure(Measure):
                         'this needs settle = "auto"; with a fixed wait, `repeats` ends each frequency',
                     )
             return
-        if self.further_tests:
-            yield ("settle",), f'"auto" takes one unknown at a time; measure them apart, {_FIXED}'
         if self.target is None:
             yield ("settle",), f'"auto" needs an uncertainty to stop at, like target = "0.2 {self.unit}"'
         if self.ac_source == self.dc_source:

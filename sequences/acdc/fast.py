@@ -21,7 +21,7 @@ from .bench import Step
 from .matching import Comparison, trim
 from .meters import RIPPLE_ALLOWED, ripple
 from .protocol import PLAUSIBLE_EXPONENTS, TransferProtocol
-from .settling import FEWEST_LONG, LONGEST_STEP, Pace
+from .settling import FEWEST_LONG, LONGEST_STEP, Paces
 
 LOW = 0.995  # of the level, in the steps that teach: downward, since the level may be the rating
 LESSON = (("dc+", 1.0), ("ac", 1.0), ("dc+", LOW), ("ac", 1.0), ("dc+", 1.0), ("ac", 1.0))
@@ -45,8 +45,9 @@ class FastProtocol(TransferProtocol):
         # The highest frequency shows the settling for all: heating by ac and pickup are largest there.
         highest = max(self.points, key=lambda each: each.frequency)
         self.points = [highest, *(each for each in self.points if each is not highest)]
-        self._learnt: Learnt | None = None
-        self._pace: Pace | None = None
+        self._pairs = settings.pairs()  # each unknown is learnt and fitted beside the reference alone
+        self._learnt: list[Learnt] = []
+        self._pace: Paces | None = None
         self._long = False  # the steps in hand are those that watch the settling
         self._step_time = FAST_STEP
         self._due = 0.0  # the next transfer
@@ -61,11 +62,16 @@ class FastProtocol(TransferProtocol):
 
     @property
     def learnt(self) -> Learnt:
-        assert self._learnt is not None
-        return self._learnt
+        """With the first unknown, on which ac is matched."""
+        return self._learnt[0]
 
     @property
-    def pace(self) -> Pace:
+    def _as_noted(self) -> dict[str, object]:
+        noted: dict[str, object] = {"learnt": self.learnt}
+        return noted | {"further_learnt": self._learnt[1:]} if self._learnt[1:] else noted
+
+    @property
+    def pace(self) -> Paces:
         assert self._pace is not None
         return self._pace
 
@@ -75,8 +81,10 @@ class FastProtocol(TransferProtocol):
     def learn_converters(self) -> None:
         """Their response, and what the finished points have shown of the settling."""
         self.learn_response()
-        ended = self.fit(self._ended, Evidence.none()) if self._ended else []
-        self._pace = Pace(self.settings, self._step_time, ended)
+        ended = [
+            self.fit(n, self._ended, Evidence.none()) if self._ended else [] for n in range(len(self._pairs))
+        ]
+        self._pace = Paces(self._pairs, self._step_time, ended)
 
     def while_warming(self) -> None:
         self.learn_response()
@@ -86,7 +94,10 @@ class FastProtocol(TransferProtocol):
         settings, session, bench = self.settings, self.session, self.bench
         # An earlier release did not learn the delay, and its steps were too short for the tails.
         if noted := [note for note in self.notes("response") if len(note.data["learnt"]) > 2]:
-            self._learnt, self._step_time = Learnt.from_note(noted[-1].data), noted[-1].data["step_time"]
+            data = noted[-1].data
+            every = [data["learnt"], *data.get("further_learnt", ())]
+            self._learnt = [Learnt.from_note({"learnt": each}) for each in every]
+            self._step_time = data["step_time"]
             return
         if unused := [
             f"`{key}`" for key in ("pattern", "repeats", "readings") if key in settings.model_fields_set
@@ -106,9 +117,11 @@ class FastProtocol(TransferProtocol):
             self.show("learning the converters' response")
             steps, reading, settling = self.attempt(lambda least=least: self.lesson(least))
             numbers = [step.number for step in steps]
-            self._learnt = learn(session.record(numbers[0]), settings, numbers)
-            slowest = max(each.response.time_constant for each in self.learnt.channels)
-            least = min(TIME_CONSTANTS * slowest + 2 * self.learnt.blind, LONGEST_STEP)
+            record = session.record(numbers[0])
+            self._learnt = [learn(record, pair, numbers) for pair in self._pairs]
+            slowest = max(each.response.time_constant for pair in self._learnt for each in pair.channels)
+            blind = max(pair.blind for pair in self._learnt)
+            least = min(TIME_CONSTANTS * slowest + 2 * blind, LONGEST_STEP)
             if self._step_time < 0.7 * least:
                 continue
             self.judge_response()
@@ -122,10 +135,10 @@ class FastProtocol(TransferProtocol):
                 f"the converters' response was not learnt in {LESSON_TRIES} tries; give `settle` a time"
             )
         # A source that is slower than the converters sets the pace.
-        fewest = FEWEST_READINGS + round(self.learnt.blind / reading)
+        fewest = FEWEST_READINGS + round(blind / reading)
         count = max(fewest, math.ceil(least / reading), math.ceil(settling / reading) + 1)
         self._step_time = count * reading + 2 * _slack(reading)
-        session.note("response", steps=numbers, learnt=self.learnt, step_time=self._step_time)
+        session.note("response", steps=numbers, step_time=self._step_time, **self._as_noted)
 
     def lesson(self, least: float) -> tuple[list[Step], float, float]:
         """Also gives the seconds that a reading takes, and that the ac source took to settle.
@@ -158,7 +171,8 @@ class FastProtocol(TransferProtocol):
         return steps, reading, settling
 
     def judge_response(self) -> None:
-        for arm, (response, n, u) in zip(self.settings.arms, self.learnt.channels, strict=True):
+        channels = [self.learnt.channels[0], *(pair.channels[1] for pair in self._learnt)]
+        for arm, (response, n, u) in zip(self.settings.arms, channels, strict=True):
             unexplained = f"{response.misfit:.1%} of a step of {arm.standard} follows no sum of lags"
             mend = "switch off any filter, and check the sources' noise, or give `settle` a time"
             if not response.misfit < USELESS_FIT:
@@ -186,10 +200,11 @@ class FastProtocol(TransferProtocol):
             kept, spent = self._kept[frequency], self._spent[frequency]
             late = spent + 2 * pace.short > settings.time_limit
             if kept >= look_at or (late and kept >= 2):
-                (fitted,) = self.fit({frequency}, pace.evidence)
+                fitted = [self.fit(n, {frequency}, each.evidence)[0] for n, each in enumerate(pace.each)]
                 pace.look(fitted)
-                so_far = fitted.difference()
-                reached = so_far.count >= FEWEST_DETERMINATIONS and so_far.u <= target
+                every = [each.difference() for each in fitted]
+                so_far = max(every, key=lambda each: each.u if each.count else math.inf)  # the least known
+                reached = min(each.count for each in every) >= FEWEST_DETERMINATIONS and so_far.u <= target
                 if (reached and not pace.watching) or (late and so_far.count):
                     break
                 # The first determination tells little, since what went before it is fitted too.
@@ -230,7 +245,7 @@ class FastProtocol(TransferProtocol):
             self.follow(seen, pair)
         self.session.note("point", frequency=frequency, reached=reached)
         self._ended.add(frequency)
-        self._expected = self._expected if fitted.watched else spent
+        self._expected = self._expected if fitted[0].watched else spent
         pace.end(fitted)
         self._long, self._step_time = False, pace.short
         self.show(f"{point}: {'done' if so_far.u <= target else 'the target was missed'}")
@@ -286,7 +301,7 @@ class FastProtocol(TransferProtocol):
     def compare(self, steps: Sequence[Step]) -> Comparison:
         """The last ac step against the mean of the polarities. `steps` are dc and ac, once or twice."""
         numbers = [step.number for step in steps]
-        traces, _ = run_of(self.session.record(numbers[0]), self.settings, numbers, self.learnt.blind)
+        traces, _ = run_of(self.session.record(numbers[0]), self._pairs[0], numbers, self.learnt.blind)
         reference, test = (
             trace.means(channel.inputs(trace))
             for trace, channel in zip(traces, self.learnt.channels, strict=True)
@@ -319,19 +334,19 @@ class FastProtocol(TransferProtocol):
             frequency=point.frequency,
             steps=[step.number for step in steps],
             seconds=seconds,
-            learnt=self.learnt,
             watching=self._long,
             rejected=rejected,
+            **self._as_noted,
         )
         self._kept[point.frequency] += rejected is None
         self._spent[point.frequency] += seconds
         self._first_step.setdefault(point.frequency, steps[0].number)
 
-    def fit(self, frequencies: Collection[float], before: Evidence) -> list[Fitted]:
+    def fit(self, unknown: int, frequencies: Collection[float], before: Evidence) -> list[Fitted]:
         """By the very function that will analyse the archive."""
         notes = [note for note in self.notes("determination") if note.data["frequency"] in frequencies]
         record = self.record(max(notes[0].data["steps"][0] - REMEMBERED, 0))
-        return fit_points(record, self.settings, notes, self.learnt, Recipe(), before)[0]
+        return fit_points(record, self._pairs[unknown], notes, self._learnt[unknown], Recipe(), before)[0]
 
     def show(self, text: str, waiting: float = 0.0) -> None:
         frequency = self.bench.point.frequency

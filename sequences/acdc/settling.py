@@ -61,12 +61,16 @@ class Pace:
             longest = max(min(LONGEST_STEP, self._settings.time_limit / 10), self._long)
             self._long, self._longer_from = min(2 * self._long, longest), count
 
-    def note(self, session: Session) -> None:
+    def note(self, session: Session, unknown: int) -> None:
         """The running result sees only the point in hand, so it is told what the others have shown."""
         if self._watched:
             _, noise, spacing = self.evidence
             session.note(
-                "settling", transients=self.study.settling.mean.tolist(), noise=noise, spacing=spacing
+                "settling",
+                transients=self.study.settling.mean.tolist(),
+                noise=noise,
+                spacing=spacing,
+                unknown=unknown,
             )
 
     def end(self, point: Fitted) -> None:
@@ -93,3 +97,31 @@ class Pace:
         # The other points will add to what is known of the quick transients, but not of the slow ones.
         unlikely = spent > max(PATIENCE, others) and study.odds_of_heating < UNSUSPECTED
         return latest.u_settling * MICRO <= study.resolution and (study.heating_is_ruled_out or unlikely)
+
+
+class Paces:
+    """One for each unknown. They share the steps, which are as long as the most demanding needs."""
+
+    def __init__(self, pairs: Sequence[AcDcMeasure], short: float, ended: Sequence[Sequence[Fitted]]) -> None:
+        self.short = short
+        self.each = [Pace(pair, short, own) for pair, own in zip(pairs, ended, strict=True)]
+
+    @property
+    def watching(self) -> bool:
+        return any(pace.watching for pace in self.each)
+
+    def next_step(self, long: bool, most: float) -> tuple[bool, float]:
+        asking = [pace for pace in self.each if pace.watching] or self.each
+        return max(pace.next_step(long, most) for pace in asking)
+
+    def look(self, points: Sequence[Fitted]) -> None:
+        for pace, point in zip(self.each, points, strict=True):
+            pace.look(point)
+
+    def note(self, session: Session) -> None:
+        for unknown, pace in enumerate(self.each):
+            pace.note(session, unknown)
+
+    def end(self, points: Sequence[Fitted]) -> None:
+        for pace, point in zip(self.each, points, strict=True):
+            pace.end(point)

@@ -128,6 +128,7 @@ def test_an_amplifier_on_a_far_higher_gain_is_found_without_harm(tmp_path, gain)
     assert "booster had about" in str(Run(plan, {"faults": faults}, fails=True).error)
 
 
+@pytest.mark.slow
 def test_the_wideband_output_and_external_sense_serve_in_a_campaign(tmp_path):
     wideband = {"model": "fluke-5720a", "variant": None, "wideband": True}
     station = {"instruments": {"generator": wideband, "dc": {"external_sense": True}}}
@@ -135,6 +136,7 @@ def test_the_wideband_output_and_external_sense_serve_in_a_campaign(tmp_path):
     assert abs(run.errors()[0]) < 5 * run.results[0].u_a + 0.5
 
 
+@pytest.mark.slow
 def test_an_interrupted_job_resumes_on_its_range(tmp_path, cli):
     dead = {"faults": [{"kind": "dead", "instrument": "meter_ref", "after": "45 min", "lasts": "1 h"}]}
     path = job(tmp_path, {"levels": ["2 V", "6 V"]})
@@ -189,6 +191,7 @@ def test_a_5790_is_the_reference(tmp_path, cli):
     assert "outside the 10 Hz to 1 MHz" in cli("check", path, "--sim").err
 
 
+@pytest.mark.slow
 def test_a_5790_reads_the_voltage_across_a_shunt(tmp_path):
     test = {"standard": "5790B", "voltmeter": None, "shunt": "SHUNT-X", "as_pair": True}
     path = campaign(tmp_path, "acdc-current", -1, station=METER, test=test)
@@ -245,3 +248,14 @@ def test_the_proofs_cover_every_unknown(tmp_path):
     frozen = {"faults": [{"kind": "frozen", "instrument": "meter_c", "after": "25 min"}]}
     run = Run(several(tmp_path), frozen, fails=True)
     assert "C on meter_c" in str(run.error) and not run.results
+
+
+@pytest.mark.slow
+def test_the_fast_protocol_watches_the_settling_of_every_unknown(tmp_path):
+    """The last one alone is heated by ac, which takes minutes."""
+    keys = {"settle": "auto", "target": "0.5 µV/V", "repeats": None, "readings": None}
+    run = Run(several(tmp_path, **keys), truths(C={"difference": "8 µV/V", "ac_heating": "20 µV/V"}))
+    assert (np.abs(run.errors()[:2]) < [4 * each.u_a + 0.3 for each in run.results[:2]]).all()
+    unsettled = [each for each in run.evaluation.warnings if "not settled" in each]
+    assert [each.split()[0] for each in unsettled] == ["C"]
+    assert all(each.u_a <= 0.5 for each in run.results[:2])
