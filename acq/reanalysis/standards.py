@@ -151,7 +151,8 @@ def _tracks(found: Sequence[tuple[Point, str, Seen]], rules: Rules, cautions: li
     tracks: list[Track] = []
     for point in sorted(points, key=lambda each: (*each[:2], range_size(each.range), *each[2:])):
         own = points[point][::-1]
-        history = join_histories([each.history for each in own])
+        dates = [str(utc(each.time).date()) for each in own]
+        history = replace(join_histories([each.history for each in own]), places=dates)
         made = track(point, own, history, rules, chance)
         remarks = [*reference_changes(history), *(history.warnings[:1] if len(own) > 1 else ())]
         tracks.append(replace(made, notes=[*remarks, *made.notes]))
@@ -224,6 +225,6 @@ def _doubts(archives: Sequence[Archive]) -> Iterator[str]:
         yield f"provisional results count here, from {runs}, such as {unfinished[0]}"
     if warned := [each for each in archives if each.warnings and each.status == "complete"]:
         yield (
-            f"there are warnings in {counted(len(warned), 'archive')}, which `nullpoint analyze` shows; the "
+            f"there are warnings in {counted(len(warned), 'archive')}, which nullpoint analyze shows; the "
             f"latest is {warned[-1].file}: {warned[-1].warnings[0]}"
         )

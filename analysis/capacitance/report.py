@@ -125,10 +125,11 @@ def result_plots(results: Sequence[Result]) -> list[Block]:
 
 
 def _method(setup: Setup, measure: CapacitanceMeasure) -> list[str]:
+    times = f"{measure.readings} times" if measure.readings > 1 else "once"
     told = [
         f"Each capacitor was connected to the bridge {'through a switch' if measure.switch else 'by hand'}.",
         f"It had no more than {format_quantity(measure.level, 'V')} across it.",
-        f"It was left for {measure.settle:g} s, and read {measure.readings} times with the averaging "
+        f"It was left for {measure.settle:g} s, and read {times} with the averaging "
         f"exponent {measure.averaging}.",
     ]
     if measure.reference:

@@ -68,7 +68,7 @@ def series_blocks(results: Sequence[Result]) -> list[Block]:
     ]
     header = ["Standard", "Frequency", "Dates (UTC)", "Occasions", "Mean", "U", "k", "Unit"]
     caption = (
-        f"At {listed(format_quantity(each.level, 'V') for each in means)}. "
+        f"Deviations from nominal, at {listed(format_quantity(each.level, 'V') for each in means)}. "
         "Each occasion has the same weight, so a steady drift gives the value at their mean time. "
         "Inputs that the occasions share do not average down."
     )

@@ -31,7 +31,7 @@ def kind_of(standard: Standard) -> str:
     """With its nominal value."""
     kind = standard.kind.replace("-", " ").replace("hall", "Hall").replace("acdc", "ac-dc")
     if isinstance(standard, Capacitance):
-        return f"{kind}, {format_quantity(standard.nominal, 'F')}"
+        return kind if standard.nominal_unknown else f"{kind}, {format_quantity(standard.nominal, 'F')}"
     if ranges := getattr(standard, "ranges", None):
         return f"{kind}, {counted(len(ranges), 'range')}"
     ohms = getattr(standard, "resistance", None)

@@ -28,13 +28,13 @@ def budget_blocks(results: Sequence[Result], counts: bool) -> list[Block]:
         own = each.standard if points[each.measure, each.standard] > 1 else None
         groups.setdefault((each.measure, each.unit, own), []).append(each)
     blocks: list[Block] = [Heading("Uncertainty budget")] if groups else []
+    if earlier:
+        blocks.append(Paragraph("A point that was measured many times has the budget of its last result."))
     for group in groups.values():
         width = math.ceil(len(group) / math.ceil(len(group) / _COLUMNS))
         blocks += [
             _budget(group[n : n + width], are_repeated(group), counts) for n in range(0, len(group), width)
         ]
-    if earlier:
-        blocks.append(Paragraph("A point that was measured many times has the budget of its last result."))
     if (more := len(budgeted) - _MOST_BUDGETS) > 0:
         blocks.append(Paragraph(f"The budgets of {more} more points are left out; nullpoint export has all."))
     return blocks

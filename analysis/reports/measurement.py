@@ -73,7 +73,7 @@ def measurement_report(
     blocks += _results(listed, _meanings(record, listed), "\n")
     blocks += [Paragraph(_COVERAGE if results else "This run has no results.")] * (not grids)
     blocks += _warnings(evaluation.warnings)
-    blocks += [Heading("Method"), *described["method"]] if described["method"] else []
+    blocks += [Heading("Method and plots"), *described["method"]] if described["method"] else []
     blocks += budget_blocks(results, counts=len(listed) < len(results))
     measures = record.setup.campaign.measure
     measured = {each.measure for each in results if each.sequence != "imported"}

@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from ....config.quantities import format_quantity
 from ...documents.document import Block, Document, Facts, Heading, Notice, Paragraph, Table
-from ...documents.rounding import format_pair, format_uncertainty
+from ...documents.rounding import format_pair, format_result, format_uncertainty
 from ..bench import kind_of
 from ..words import counted, utc
 from .plots import chart_plot
@@ -17,8 +17,9 @@ MOST_PLOTS = 24
 _MOST_WARNINGS, _MOST_REMARKS, _MOST_ARCHIVES = 12, 12, 200
 _DRIFT = (
     "Each result is what one run found on one day. The drift is the slope of a straight line through all of "
-    "them, weighted by their type A uncertainties; its uncertainty grows if they scatter more than those "
-    "allow. A certificate or budget term that results share is carried through the fit as one input, and "
+    "them, with an uncertainty from their scatter. Where they are few, or have well-known type A "
+    "uncertainties, those weight the fit and set the least uncertainty that it can have. "
+    "A certificate or budget term that results share is carried through the fit as one input, and "
     "does not average down. Each U is an expanded uncertainty, for a coverage probability of 95.45 %."
 )
 _STATES = (
@@ -52,14 +53,35 @@ def _overview(register: Register) -> Table:
             str(each.last_measured or ""),
             _verdict(each),
             str(len(each.tracks) or ""),
+            *_only_point(each),
         ]
         for each in register.standards
     ]
     caption = f"Standards on {register.today}, from {counted(len(register.archives), 'archive')}"
     caption += " (SIMULATED)" * register.simulated
     caption += f" (INCOMPLETE: {len(register.unread)} more could not be analysed)" * bool(register.unread)
-    header = ["Standard", "Certificate", "Due", "Last measured", "Control", "Points"]
+    header = [
+        "Standard",
+        "Certificate",
+        "Due",
+        "Last measured",
+        "Control",
+        "Points",
+        "Last value ± U",
+        "Drift per year ± U",
+    ]
     return _filled(Table(header, rows, caption, labels=5, name="Standards"))
+
+
+def _only_point(standard: Followed) -> tuple[str, str]:
+    """The last value and drift, of a standard that has but one of each."""
+    if len(standard.tracks) != 1 or (track := standard.tracks[0]).point.meaning:
+        return "", ""
+    last, unit = track.seen[-1], track.point.unit
+    return (
+        format_result(last.value, last.U, unit) if 0 < last.U < math.inf else "",
+        format_result(track.slope.value, track.expanded_slope, unit) if track.slope else "",
+    )
 
 
 def _verdict(standard: Followed) -> str:
@@ -199,17 +221,19 @@ def register_report(register: Register, recipe: str = "", plots: int = MOST_PLOT
     if sources:
         named = ", ".join(sources[:5]) + f" and {len(sources) - 5} more" * (len(sources) > 5)
         blocks.append(Paragraph(f"Due dates and particulars are as they stand in {named}."))
-    blocks += _method(register)
     drawn = {id(each) for each in _drawn(register.standards, plots)} if plots else set[int]()
     for standard in (each for each in register.standards if each.tracks):
         blocks += [Heading(standard.title), *_points(standard, register.simulated)]
         blocks += map(Paragraph, _remarks(standard))
-        blocks += [chart_plot(standard.title, each) for each in standard.tracks if id(each) in drawn]
+        worst_first = sorted(standard.tracks, key=lambda each: WORST_FIRST.index(each.state))
+        blocks += [chart_plot(standard.title, each) for each in worst_first if id(each) in drawn]
         if more := sum(len(each.seen) > 1 and id(each) not in drawn for each in standard.tracks):
             blocks.append(
-                Paragraph(f"The charts of {counted(more, 'more point')} are left out, the sound ones first.")
+                Paragraph(
+                    f"The charts of {counted(more, 'more point')} are left out, the sound ones first; --plots draws more."
+                )
             )
-    blocks += _archives(register)
+    blocks += _method(register) + _archives(register)
     facts = [("Recipe", recipe.strip())] * bool(recipe.strip())
     blocks.append(Facts([*facts, ("Analysed with", f"Nullpoint {version('nullpoint')}")]))
     return Document(f"Standards on {register.today}", blocks, register.simulated)

@@ -18,6 +18,7 @@ from ...uncertainty.uncertain import Uncertain, coverage_factor
 
 State = Literal["out of control", "watch", "no verdict", "in control"]
 WORST_FIRST: Sequence[State] = ("out of control", "watch", "no verdict", "in control")
+_LEAST_DOF = 9.0
 _BLIND = 5.0  # limits that have grown to so many times 3 σ would miss almost anything
 
 
@@ -124,10 +125,12 @@ def track(point: Point, seen: Sequence[Seen], history: History, rules: Rules, ch
 
 
 def _slope(history: History, errors: Sequence[Uncertain], notes: list[str]) -> Uncertain | None:
-    """As `nullpoint drift --birge` finds it."""
+    """As `nullpoint drift` finds it, with --birge or --unweighted."""
     if np.ptp(history.times) < DAY / 2:
         return None
-    weighted = not np.isnan(history.u).any()
+    # The u of a few determinations is itself so uncertain that one lucky run would decide the line.
+    trusted = len(history) < LEAST_BASE or bool((history.dof >= _LEAST_DOF).all())
+    weighted = trusted and not np.isnan(history.u).any()
     try:
         drift = fit_drift(
             history.times,
@@ -143,6 +146,8 @@ def _slope(history: History, errors: Sequence[Uncertain], notes: list[str]) -> U
         notes.append(f"No drift can be fitted: {error}.")
         return None
     notes += drift.warnings
+    if history.undivided:
+        notes.append("Some results state no type A uncertainty, so what they share with others is unknown.")
     return drift.slope(float(history.times[-1]))
 
 

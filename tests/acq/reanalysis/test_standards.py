@@ -146,6 +146,16 @@ def test_another_serial_or_nominal_is_another_history_and_a_days_results_are_one
     assert any("has had the serials 77, 9" in each for each in document["warnings"])
 
 
+def test_a_lucky_run_of_few_determinations_does_not_decide_the_drift(cli, tmp_path):
+    values = [0.0, 0.1, -0.1, 0.1, -0.1, 0.0, 0.1, -0.1]
+    rows = [f"{2010 + n}-07-02,{value},{0.001 if n > 5 else 0.1},2" for n, value in enumerate(values)]
+    (tmp_path / "t.csv").write_text("date,value (µV/V),u (µV/V),dof\n" + "\n".join(rows), "utf-8")
+    fixed = [part for each in ("standard=T", "level=1 V", "frequency=1 kHz") for part in ("--fixed", each)]
+    assert cli("import", tmp_path / "t.csv", "--out", tmp_path / "t.h5", *fixed).code == 0
+    [point] = named(cli("standards", tmp_path, "--json").json)["T"]["points"]
+    assert point["slope"] == pytest.approx(np.polyfit(range(8), values, 1)[0], abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
