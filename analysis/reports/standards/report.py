@@ -229,9 +229,7 @@ def register_report(register: Register, recipe: str = "", plots: int = MOST_PLOT
         blocks += [chart_plot(standard.title, each) for each in worst_first if id(each) in drawn]
         if more := sum(len(each.seen) > 1 and id(each) not in drawn for each in standard.tracks):
             blocks.append(
-                Paragraph(
-                    f"The charts of {counted(more, 'more point')} are left out, the sound ones first; --plots draws more."
-                )
+                Paragraph(f"Left out, the sound ones first: {counted(more, 'more chart')}; see --plots.")
             )
     blocks += _method(register) + _archives(register)
     facts = [("Recipe", recipe.strip())] * bool(recipe.strip())

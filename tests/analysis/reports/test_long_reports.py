@@ -67,7 +67,8 @@ def test_the_method_is_told_once_with_no_key_and_every_caption_names_its_level(r
 def test_a_limit_drops_diagnostics_before_results(ranged):
     for limit in (1, 3):
         report = measurement_report(*ranged, plots=limit)
-        first, *rest = of(Plot, report)
+        first, room, *rest = of(Plot, report)
+        assert room.caption.startswith("The room")
         assert first in section(report, "Results") and len(rest) == limit - 1
         *diagnostics, note = section(report, "Diagnostics")
         assert "further diagnostic plots" in note.text and rest[-1:] == diagnostics[-1:]
