@@ -108,12 +108,7 @@ class Inputs:
             self._warn(name, [unused] * (rate is not None))
             return Uncertain(0.0)
         years = (utc - midnight(standard.calibrated)) / YEAR
-        if rate is None and years > _OLD and name in self.setup.certificates:
-            old = (
-                f"no drift of {name} is counted since its calibration on {standard.calibrated}, more than a "
-                "year ago, so U may be too small; give it drift and u_drift in the station"
-            )
-            self._warn(name, [old])
+        self._warn(name, list(age_warnings(self.setup, name, utc)))
         return Uncertain(0.0) if rate is None else rate * years
 
     def terms(
@@ -158,6 +153,18 @@ class Inputs:
         for warning in warnings:
             self.warnings.append(warning)
             self.subjects[warning] = name
+
+
+def age_warnings(setup: Setup, name: str, utc: float) -> Iterator[str]:
+    """Of an old certificate that is taken as perfectly stable."""
+    standard = setup.station.standards[name]
+    if name not in setup.certificates or None not in (standard.drift, standard.u_drift):
+        return
+    if standard.calibrated and utc - midnight(standard.calibrated) > _OLD * YEAR:
+        yield (
+            f"no drift of {name} is counted since its calibration on {standard.calibrated}, more than a "
+            "year ago, so U may be too small; give it drift and u_drift in the station"
+        )
 
 
 def certificate_warnings(

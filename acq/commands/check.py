@@ -13,6 +13,7 @@ def command(
     from datetime import UTC, datetime
 
     from ...analysis.documents.document import Paragraph
+    from ...analysis.inputs import age_warnings
     from ..planning.plan import load_plan
     from ..running.launch import connected, identify
     from ..running.simulation import Simulation
@@ -28,6 +29,8 @@ def command(
     for name, standard in station.standards.items():
         if standard.due and standard.due < datetime.now(UTC).date():
             caution(f"the certificate of {name} was due on {standard.due}")
+        for text in age_warnings(plan.setup, name, datetime.now(UTC).timestamp()):
+            caution(text)
     if not as_json:
         calls, times = plan.calls(), ["At the start"]
         times += [f"After about {duration_text(each.after)}" for each in calls[1:]]

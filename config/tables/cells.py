@@ -166,7 +166,7 @@ def parse_header(cell: str) -> Header:
 def _header(text: str) -> Header:
     # HOBO loggers add their serials and channels, as in "Temp (°C) c:1 2" and "Ch: 1 - Temperature (°C)".
     rest = re.sub(r" ?\((?:LGR|SEN) S/N.*|(?<=\)) ?(?:c:|#)[0-9].*|^Ch: ?[0-9]+ - ", "", text[:300])
-    rest = rest.removeprefix("# ")
+    rest = re.sub(r"^([uU]) ?\(([AB])\)(?= ?[(\[/])", r"\1_\2", rest.removeprefix("# "))  # u(A) (µV/V)
     zone, k = "", None
     if found := re.search(r"(?<=.)[ ,(\[]+((?:GMT|UTC)(?: ?[-+−][0-9:]+)?)[)\]]?$", rest, re.IGNORECASE):
         zone, rest = found[1], rest[: found.start()]

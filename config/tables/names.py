@@ -10,6 +10,16 @@ Names = Mapping[str, Sequence[str]]  # by the manual's name, its other names as 
 USUAL: Names = {
     "u": ("standard_uncertainty", "combined_standard_uncertainty", "std_uncertainty", "std._uncertainty"),
     "U": ("expanded_uncertainty", "exp._uncertainty", "expanded_unc.", "expanded_U"),
+    **{
+        f"u_{kind}": (
+            f"u{kind}",
+            f"type_{kind}",
+            f"u_type{kind}",
+            f"u_type_{kind}",
+            f"type_{kind}_uncertainty",
+        )
+        for kind in "ab"
+    },
     "k": ("coverage_factor", "k_factor", "coverage_factor_k", "coverage_factor,_k"),
     "dof": (
         *("degrees_of_freedom", "effective_degrees_of_freedom", "d.o.f.", "dof_eff"),

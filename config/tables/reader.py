@@ -50,10 +50,10 @@ def read_table(
 
 def coverage_problem(k: float) -> str | None:
     """Why a number cannot be a coverage factor. Student's t for 95 % is never above 14."""
-    if 50 <= k <= 100 or 0.9 <= k < 1:
-        what = "a coverage probability" + " in percent" * (k > 1)
-        return f"{k:g} is {what}, not a coverage factor; k for 95 % is about 2"
-    return None if 1 <= k < 50 else "a coverage factor lies between 1 and 100, and is usually 2"
+    if 50 <= k <= 100:
+        return f"{k:g} is a coverage probability in percent, not a coverage factor; k for 95 % is about 2"
+    hint = f"; {k:g} looks like a coverage probability" * (0.9 <= k < 1)
+    return None if 1 <= k < 50 else f"a coverage factor lies between 1 and 100, and is usually 2{hint}"
 
 
 class Table:

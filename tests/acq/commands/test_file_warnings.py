@@ -1,5 +1,7 @@
 """What a reader says of a file reaches the JSON and the report of whichever command read it."""
 
+from datetime import date
+
 import pytest
 from support.campaigns import write_campaign
 
@@ -40,3 +42,10 @@ def test_a_total_can_be_left_out_as_its_refusal_says(cli, tmp_path):
     (path := tmp_path / "b.csv").write_text("name,u (ppm)\na,3\nb,4\nTotal,5\n", "utf-8")
     assert "--ignore-lines" in cli("budget", path).err
     assert cli("budget", path, "--ignore-lines", "4", "--json").json["u"] == pytest.approx(5)
+
+
+@pytest.mark.parametrize("drift", [{}, {"drift": "0 µV/V/year", "u_drift": "0.2 µV/V/year"}])
+def test_check_says_before_the_run_that_an_old_certificate_is_taken_as_stable(cli, tmp_path, drift):
+    station = {"standards": {"PMJTC-1": {"calibrated": date(2016, 3, 2)} | drift}}
+    found = cli("check", write_campaign(tmp_path, station=station), "--sim", "--json").json
+    assert ["2016-03-02" in each for each in found["warnings"]] == [True] * (not drift)

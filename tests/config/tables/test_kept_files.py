@@ -271,3 +271,10 @@ def test_day_numbers_need_their_epoch(tmp_path, layout, day):
         read_table(path, ["date"]).dates("date")
     times = read_table(path, ["date"], TableOptions(date_format=layout)).dates("date")
     assert format_date(times[0]) == f"{day}T12:00:00Z"
+
+
+@pytest.mark.parametrize("name", ["uA", "u(A)", "Type A", "u_typeA"])
+def test_type_a_has_its_usual_names(tmp_path, name):
+    (path := tmp_path / "t.csv").write_text(f"value (µV/V),{name} (µV/V),u (µV/V)\n1,2,3\n", "utf-8")
+    table = read_table(path, ["value"])
+    assert (table.uncertainty("µV/V", "u_A")[0], table.uncertainty("µV/V")[0]) == (2, 3)
