@@ -140,7 +140,7 @@ def convergence(result: Result) -> Chart:
 
 
 def against_time(
-    title: str, label: str, results: Mapping[str, Sequence[tuple[float, float, float]]]
+    title: str, note: str, unit: str, results: Mapping[str, Sequence[tuple[float, float, float]]]
 ) -> Chart:
     """A series for each name, from its results' times, values and expanded uncertainties."""
     series: list[Chart] = []
@@ -149,7 +149,7 @@ def against_time(
         times, values, bars = np.array(drawn).reshape(-1, 3).T.tolist()
         bars = [each if math.isfinite(each) else None for each in bars]
         series.append(_series(name, "dots", colour, times, values) | {"bars": bars})
-    return _chart(title, counted(sum(len(each["x"]) for each in series), "result"), label, series)
+    return _chart(title, note, f"Value ({unit})", series)
 
 
 def approach_to_null(record: Record) -> list[Chart]:

@@ -55,7 +55,9 @@ def wiring_of(setup: Setup, circuit: Circuit) -> str:
         [(each.adapter, each.address) for each in sources],
         [(each.serial, each.rated) for each in standards],
     )
-    return hashlib.sha256(repr((station.name, _compared(circuit), parts)).encode()).hexdigest()[:16]
+    return hashlib.sha256(
+        repr((station.name, circuit.describe(), _compared(circuit), parts)).encode()
+    ).hexdigest()[:16]
 
 
 def _compared(item: Any) -> object:

@@ -13,7 +13,7 @@ from typing import Any
 from ....config.errors import InputError, NullpointError
 from ...running.steering.remote import control
 from ...safety.alarms import all_alarms
-from ...storage.journal_files import named_by_time
+from ...storage.journal_files import alarm_file, named_by_time
 from ..state import LiveState
 from . import commands
 from .folder import MOST_FILES, Campaign, Folder
@@ -75,7 +75,7 @@ class Service:
         found = [run for run in runs if find.casefold() in f"{run.name} {run.title}".casefold()]
         alarms = [self.folder.shortened(each) for each in all_alarms()]
         alarms += [
-            f"the run {name} left its bench unsafe"
+            f"the run {name} left its bench unsafe; once that is off, remove {alarm_file(Path(name)).name}"
             for name in self.runs.alarms()
             if not any(each.startswith(f"the run {name} ") for each in alarms)
         ]
@@ -149,18 +149,18 @@ class Service:
             return control(archive, act, subject, reason, prompt)
         if not self.run(name).rehearsal:
             self.queue.hold(f"{name} was stopped")
-        return _stop(archive, reason)
+        return self._stop(archive, reason)
 
     def stop(self) -> str:
         """Every run of the folder at once, whoever started it. Raises unless each bench is safe."""
         self._awaiting = {}
         with ThreadPoolExecutor(32) as pool:
             known = filter(is_live, self.folder.known_archives())
-            stops = {each: pool.submit(_stop, each, _STOP) for each in known}
+            stops = {each: pool.submit(self._stop, each, _STOP) for each in known}
             self.queue.hold("STOP was pressed")
             for each in self.folder.listing(afresh=True).archives:
                 if each not in stops and is_live(each):
-                    stops[each] = pool.submit(_stop, each, _STOP)
+                    stops[each] = pool.submit(self._stop, each, _STOP)
         told = (
             f"{self.folder.name_of(each)}: {stop.exception() or stop.result()}"
             for each, stop in stops.items()
@@ -241,14 +241,15 @@ class Service:
         found["warnings"] = [self.folder.shortened(each) for each in found["warnings"]]
         return found | {"error": self.folder.shortened(found["error"])}
 
-
-def _stop(archive: Path, reason: str) -> str:
-    if Ticket(archive).take():
-        return "it was stopped while it was starting, and energises nothing"
-    try:
-        # The page has a button for resuming.
-        return control(archive, "stop", reason=reason).partition(" To go on:")[0]
-    except InputError:
-        if is_live(archive):
-            raise
-        return "it had ended already"
+    def _stop(self, archive: Path, reason: str) -> str:
+        if Ticket(archive).take():
+            return "it was stopped while it was starting, and energises nothing"
+        try:
+            told = control(archive, "stop", reason=reason)
+        except InputError:
+            if is_live(archive):
+                raise
+            return "it had ended already"
+        if self.runs.of(archive).rehearsal:  # whose safe bench says nothing of the real one
+            return "the rehearsal has ended; no real instrument was switched"
+        return told.partition(" To go on:")[0]  # the page has a button for that

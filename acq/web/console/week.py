@@ -17,12 +17,13 @@ from .folder import Folder
 from .runs import Run, Runs, stamp_of
 
 _WEEK = 7 * 86400.0
-_MOST_CHARTS = 12
+_LIVE = "live"  # the stamp of a run that is going on
+_MOST_CHARTS = 24
 _LEAST_REST = 5.0  # s between two analyses of a run that is going on
 
 
 class _Point(NamedTuple):
-    subject: tuple[str, str]  # a chart's title, and its axis
+    subject: tuple[str, str, str]  # a chart's title, its measurand and its unit
     frequency: float
     time: float
     value: float
@@ -49,12 +50,13 @@ class Week:
         if stale and self._analyst.acquire(blocking=False):
             threading.Thread(target=self._analyse_all, args=(stale,), daemon=True).start()
         known = [(run, found) for run in runs if (found := self._analysed.get(run.name))]
-        groups: defaultdict[tuple[str, str], list[_Point]] = defaultdict(list)
+        groups: defaultdict[tuple[str, str, str], list[_Point]] = defaultdict(list)
         for _, found in known:
             for point in found.points:
                 groups[point.subject].append(point)
         notes = [f"{counted(len(runs), 'run')}; the bars are ±U"]
-        if unfinished := sum(run.status != "complete" for run, found in known if found.points):
+        shown = [(run.status, found.stamp) for run, found in known if found.points]
+        if unfinished := sum(status != "complete" or stamp == _LIVE for status, stamp in shown):
             notes.append(f"results of {counted(unfinished, 'unfinished run')} are provisional")
         if len(groups) > _MOST_CHARTS:
             notes.append(f"{len(groups) - _MOST_CHARTS} more plots are left out")
@@ -73,7 +75,7 @@ class Week:
         return [] if last.rehearsal or last.imported else list(alike.values())
 
     def _stamp(self, run: Run) -> object:
-        return "live" if run.live else stamp_of(self._folder.archive(run.name))
+        return _LIVE if run.live else stamp_of(self._folder.archive(run.name))
 
     def _is_stale(self, run: Run) -> bool:
         found = self._analysed.get(run.name)
@@ -98,14 +100,15 @@ class Week:
             against = f" against {each.reference}" if each.reference else ""
             subject = (
                 f"{subject_of(each)}{against} at {level_of(each)}",
-                f"{measurand(record, each)[0]} ({each.unit})",
+                measurand(record, each)[0],
+                each.unit,
             )
             expanded = each.U if has_uncertainty(each) else math.nan
             points.append(_Point(subject, each.frequency, each.time, each.value, expanded))
         return points
 
 
-def _chart(subject: tuple[str, str], points: Sequence[_Point]) -> Chart:
+def _chart(subject: tuple[str, str, str], points: Sequence[_Point]) -> Chart:
     rows: defaultdict[str, list[tuple[float, float, float]]] = defaultdict(list)
     for each in sorted(points, key=lambda each: (each.frequency, each.time)):
         rows[format_quantity(each.frequency, "Hz")].append((each.time, each.value, each.U))

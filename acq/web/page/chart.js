@@ -104,7 +104,7 @@ class Plot {
     const { x_kind, x_label, y_label, log } = this.chart;
     const axis = { font: FONT, labelFont: FONT, labelSize: 16, stroke: "#333", gap: 2, ticks: { size: 4, width: 1 }, grid: { width: 1 } };
     const counts = { incrs: [1, 10, 100, 1e3, 1e4, 1e5].flatMap((each) => [each, 2 * each, 5 * each]) };
-    const widest = (plot, labels) => 12 + 6.5 * Math.max(2, ...(labels ?? []).map((each) => each?.length ?? 0));
+    const widest = (plot, labels) => 16 + 6.5 * Math.max(2, ...(labels ?? []).map((each) => each?.length ?? 0));
     return {
       ...this.size(),
       ...styles(this.chart),

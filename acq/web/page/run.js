@@ -37,6 +37,7 @@ export class RunView {
   showPoints(grid, points, headings) {
     const counts = STATES.map((state) => [points.filter((each) => each.state === state).length, state]);
     setText("points-note", counts.filter(([count]) => count).map((each) => each.join(" ")).join(", "));
+    grid.className = points.length > 30 ? "many" : "";
     const measures = new Map(points.map((each) => [each.measure, []]));
     for (const point of points) measures.get(point.measure).push(point);
     grid.replaceChildren(...[...measures].flatMap(([measure, own]) => {
@@ -45,7 +46,7 @@ export class RunView {
       const cells = own.map((point) => {
         const cell = element(this.onPoint ? "button" : "div", point.name.slice(shared.length), `point ${point.state.replace(" ", "-")}`);
         cell.append(element("small", point.state));
-        const title = `${point.number}. ${point.name}${point.cause ? `: ${point.cause}` : ""}`;
+        const title = `${point.number}. ${point.name}: ${point.state}${point.cause ? `, ${point.cause}` : ""}`;
         return Object.assign(cell, { title, onclick: () => this.onPoint?.(point) });
       });
       const name = headings[measure] || shared.replace(/( at |, )$/, "") || `Measure ${measure + 1}`;

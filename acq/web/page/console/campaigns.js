@@ -5,11 +5,15 @@ import { addressOf, ask, button, disabled, dismiss, field, makeSafe, post, refre
 
 let chosen = null, asked = 0;
 
-export const worded = (tag, text) => element(tag, text.trim(), /HAZARD/.test(text) ? "hazard" : "");
+const isHazard = (text) => text.includes("HAZARD");
+export const worded = (tag, text) => element(tag, text.trim(), isHazard(text) ? "hazard" : "");
 
 function block(each) {
   if (each.kind === "Facts") {
-    return holding("dl", "", ...each.pairs.flatMap(([name, value]) => [element("dt", name), worded("dd", value)]));
+    // A hazard comes first, and a long list stands in two columns, so that the wiring is on the first screen.
+    const pairs = [...each.pairs].sort(([, a], [, b]) => isHazard(b) - isHazard(a));
+    const half = (value) => (pairs.length > 10 && value.length < 30 ? "half" : "");
+    return holding("dl", "", ...pairs.map(([name, value]) => holding("div", half(value), element("dt", name), worded("dd", value))));
   }
   if (each.kind === "Table") {
     const row = (tag, cells) => holding("tr", "", ...cells.map((cell, n) => element(tag, cell, n >= each.labels ? "" : cell.length > 36 ? "label long" : "label")));

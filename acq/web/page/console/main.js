@@ -11,6 +11,7 @@ let overview = null, answered = null, shownRun = null;
 
 function showAlarms(holder, [alarms, stations]) {
   holder.hidden = !alarms.length;
+  if (holder.hidden) return holder.replaceChildren();
   const safe = ({ name, station }) => button(stations.length > 1 ? `Make safe: ${station}, of ${name}` : "Make the bench safe", () => makeSafe(name));
   holder.replaceChildren(
     element("h2", "A BENCH MAY STILL BE LIVE. Switch its sources off by hand before you touch it."),

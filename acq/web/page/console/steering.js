@@ -95,6 +95,13 @@ const showWeek = ({ charts, note, analysing }) => {
   part("week", [charts, analysing], (holder) => showCharts(holder, charts, analysing ? "Being computed." : "There is no result yet."));
 };
 
+// What holds the run up, and how to go on, have their own places and buttons here.
+const withoutCommands = (state) => ({
+  ...state,
+  doing: state.doing.replace(/ (To go on: nullpoint|nullpoint resume) .*$/, ""),
+  warnings: state.warnings.filter((text) => !/^(paused by|waiting for the operator:) /.test(text)),
+});
+
 export function openRun(wanted) {
   [name, run, view.chosen, weekDue] = [wanted, null, null, 0];
   for (const id of ["simulated", "run-body", "run-note", "log-section"]) byId(id).hidden = true;
@@ -117,7 +124,7 @@ export async function followRun(liveRuns) {
   Object.assign(byId("run-note"), { hidden: !note, textContent: note, className: status === "starting" ? "notice" : "error" });
   if (!state.run) return;
   byId("run-body").hidden = !readable;
-  if (readable) view.show({ ...state, doing: state.doing.replace(/ (To go on: nullpoint|nullpoint resume) .*$/, "") });
+  if (readable) view.show(withoutCommands(state));
   part("run-tools", [mine, status, live, readable, imported, liveRuns > 1], showTools);
   part("prompt", [mine, prompt], showPrompt);
   byId("log-section").hidden = !state.log;

@@ -147,4 +147,4 @@ def test_an_alarm_beside_the_archive_holds_it_and_is_shown(folder, journal, open
     end(journal)
     alarm_file(folder / "run.h5").write_text("dc is on", encoding="utf-8")
     assert not queue_of(console)["going"] and not started
-    assert "the run run.h5 left its bench unsafe" in console.get("/overview").json["alarms"]
+    assert "the run run.h5 left its bench unsafe" in str(console.get("/overview").json["alarms"])
