@@ -33,6 +33,7 @@ from ...config.history import (
 )
 from ...config.quantities import convert, split_quantity
 from ...config.tables.cells import column_key, tidy_unit
+from ...config.tables.labels import range_name
 from ...config.tables.reader import TableOptions, parse_date
 
 _REFERENCES = {"temperature": "23 °C", "pressure": "1013.25 hPa"}
@@ -66,7 +67,7 @@ def history_of(path: Path, result: Result) -> History:
             "standard": [item_of(result)],
             "sequence": [result.sequence],
             "reference": [result.reference or ""],
-            "range": [range_of(result)],
+            "range": [range_name(range_of(result))],
         },
         [unnamed_warning(path)] * (imported and common > own / 10),
         shared=[shares],
@@ -181,8 +182,6 @@ def load_history(
     for name, wanted in labels.items():
         if not any(variety(part, name) for part in chosen):
             raise InputError(f'{source}: no result states its {name}, so "{wanted}" cannot be chosen')
-    if "range" in labels:  # a result that names no range is of no particular one
-        chosen = [part for part in chosen if variety(part, "range")]
     for name in nominal:
         if not any(variety(part, name) for part in chosen):
             raise InputError(f"{source}: no result states its {name}, so none can be chosen by it")
@@ -191,6 +190,11 @@ def load_history(
     history = join_histories(chosen)
     if len({part.simulated for part in chosen}) > 1:
         history = replace(history, warnings=[*history.warnings, "Some of these results are simulated."])
+    if any(ranges := history.label("range")) and not all(ranges):
+        doubt = (
+            f"{history.places[ranges.index('')]}: this names no range, and is taken to be of {max(ranges)}."
+        )
+        history = replace(history, warnings=[*history.warnings, doubt])
     if len(chosen) > 1:
         _refuse_copies(history)
     return history.take(np.argsort(history.times, kind="stable"))

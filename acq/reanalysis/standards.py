@@ -20,6 +20,7 @@ from ...config.history import NOMINAL, join_histories
 from ...config.quantities import format_quantity
 from ...config.setup import is_built_in
 from ...config.standards import Capacitance, Impedance, Standard
+from ...config.tables.labels import range_name
 from .analysing import Request
 from .histories import history_of, reference_changes
 from .survey import Entry, survey
@@ -160,9 +161,14 @@ def _tracks(found: Sequence[tuple[Point, str, Seen]], rules: Rules, cautions: li
 
 
 def _is_same(one: Point, other: Point) -> bool:
-    """1592 Hz and 1591.55 Hz are one frequency."""
+    """1592 Hz and 1591.55 Hz are one frequency, and 1000 V and 1 kV one range."""
     settings = ((one.level, other.level), (one.frequency, other.frequency))
-    return one[:3] == other[:3] and all(math.isclose(*pair, rel_tol=NOMINAL) for pair in settings)
+    ranges = {range_name(each.range) for each in (one, other)}
+    return (
+        one[:2] == other[:2]
+        and len(ranges) == 1
+        and all(math.isclose(*pair, rel_tol=NOMINAL) for pair in settings)
+    )
 
 
 def register_of(

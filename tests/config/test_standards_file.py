@@ -10,8 +10,9 @@ from jsonschema import Draft7Validator
 from support.campaigns import merged, write_toml
 from support.capacitors import capacitor, refusal, write_example
 
+from nullpoint.acq.commands.serving import offer_of, write_station
 from nullpoint.acq.planning.plan import load_plan
-from nullpoint.acq.planning.stations import load_standards
+from nullpoint.acq.planning.stations import load_standards, load_station
 from nullpoint.acq.reanalysis.results import load_record
 from nullpoint.acq.running.resuming import resume
 from nullpoint.acq.running.simulation import simulate
@@ -89,6 +90,11 @@ def test_a_run_resumes_from_its_archived_copy_but_heeds_todays_rating(tmp_path, 
     assert record.setup.station.standards["C10-A"].rated.value == 100
     assert evaluate(record).results[0].count == 3
     assert "station.toml, line" in refusal(campaign) and "no such file" in refusal(campaign)
+
+
+def test_a_served_station_still_finds_the_file(tmp_path):
+    write_station(offer_of(laboratory(tmp_path)), {}, tmp_path / "served.toml")
+    assert load_station(tmp_path / "served.toml").certificate("C10-REF").points
 
 
 def test_an_editor_knows_both_files(tmp_path, cli):

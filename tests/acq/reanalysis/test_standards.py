@@ -86,6 +86,22 @@ def test_each_range_has_its_own_value_drift_and_chart(cli, tmp_path):
     assert "differ in range" in cli("drift", tmp_path / "e.csv").err
 
 
+def test_a_range_is_one_however_it_is_spelled_and_none_is_not_taken_for_it_in_silence(cli, tmp_path):
+    rows = monthly("T", "1000 V", [1.0, 1.2, 1.1, 1.3])
+    imported(cli, tmp_path / "a.h5", rows[:2])
+    imported(cli, tmp_path / "b.h5", [(rows[2][0], "T", "1 kV", *rows[2][3:])])
+    (tmp_path / "c.csv").write_text(
+        "date,standard,level,frequency,value (µV/V)\n2021-01-01,T,0.6 V,1 kHz,2", "utf-8"
+    )
+    assert cli("import", tmp_path / "c.csv", "--out", tmp_path / "c.h5").code == 0
+    assert [each["count"] for each in named(cli("standards", tmp_path, "--json").json)["T"]["points"]] == [
+        1,
+        3,
+    ]
+    done = cli("drift", *tmp_path.glob("*.h5"), "--where", "range=1000 V", "--unweighted", "--json")
+    assert done.json["count"] == 4 and "c.h5: this names no range, and is taken to be of 1 kV" in done.err
+
+
 def test_a_renewed_certificate_reaches_the_drift_whole(cli, bench):
     found = named(cli("standards", bench, "--json", "--at", "2026-12-01").json)
     [point] = found["C10-A"]["points"]
