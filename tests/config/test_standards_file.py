@@ -10,7 +10,7 @@ from jsonschema import Draft7Validator
 from support.campaigns import merged, write_toml
 from support.capacitors import capacitor, refusal, write_example
 
-from nullpoint.acq.commands.serving import offer_of, write_station
+from nullpoint.acq.commands.serving import load_offer, write_station
 from nullpoint.acq.planning.plan import load_plan
 from nullpoint.acq.planning.stations import load_standards, load_station
 from nullpoint.acq.reanalysis.results import load_record
@@ -93,7 +93,7 @@ def test_a_run_resumes_from_its_archived_copy_but_heeds_todays_rating(tmp_path, 
 
 
 def test_a_served_station_still_finds_the_file(tmp_path):
-    write_station(offer_of(laboratory(tmp_path)), {}, tmp_path / "served.toml")
+    write_station(load_offer(laboratory(tmp_path)), {}, tmp_path / "served.toml")
     assert load_station(tmp_path / "served.toml").certificate("C10-REF").points
 
 
