@@ -10,6 +10,7 @@ from ..records import Floats
 
 UNCHECKED = "its settling was not checked, since an earlier release made this run"
 _MOST_MARKS = 16
+_DRIFT_STEPS, _MOST_TURNS = 5, 100  # the drift may turn once in so many steps, as the room does
 
 # A step: the state before it and its own (0 for ac, or the polarity), the seconds into it, and the
 # reference's input less the test's at each.
@@ -29,13 +30,14 @@ class Course(NamedTuple):
 def course_of(steps: Sequence[Watched], dips: Floats | None = None) -> Course | None:
     """None if the steps are too few to show their own scatter. What goes with their `dips` is taken out.
 
-    Each step is taken from its own end, and ac less dc removes the drift. Steps of one kind are those with
-    the same state after the same state, so that a slow reversal error is not counted as scatter.
+    Each step is taken from its own end, and ac less dc removes the drift. Neither a drift that changes slowly
+    nor a slow reversal error counts as scatter: steps of one kind have the same state after the same state.
     """
     count = min((len(values) for *_, values in steps), default=0)
     kinds = sorted({step[:2] for step in steps})
     ac = np.array([state == 0 for _, state in kinds])
-    dof = len(steps) - len(kinds) - (dips is not None)
+    turns = min(len(steps) // _DRIFT_STEPS, _MOST_TURNS)
+    dof = len(steps) - len(kinds) - turns - (dips is not None)
     if count < 2 or dof < 2 or ac.all() or not ac.any():
         return None
     groups = np.array_split(np.arange(count), min(count, _MOST_MARKS))
@@ -45,8 +47,9 @@ def course_of(steps: Sequence[Watched], dips: Floats | None = None) -> Course | 
     )
     design = np.array([[step[:2] == kind for kind in kinds] for step in steps], float)
     contrast = np.where(ac, 1 / ac.sum(), -1 / (~ac).sum())
-    if dips is not None:
-        design, contrast = np.column_stack([design, dips - dips.mean()]), np.append(contrast, 0.0)
+    others = [np.cos(np.pi * (n + 1) * (np.arange(len(steps)) + 0.5) / len(steps)) for n in range(turns)]
+    others += [] if dips is None else [dips - dips.mean()]
+    design, contrast = np.column_stack([design, *others]), np.append(contrast, np.zeros(len(others)))
     inverse, departures = np.linalg.pinv(design), means - means[:, -1:]
     scatter = np.sqrt(np.sum((departures - design @ (inverse @ departures)) ** 2, axis=0) / dof)
     weights = np.asarray(contrast @ inverse, float)

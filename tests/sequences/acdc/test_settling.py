@@ -54,6 +54,7 @@ def test_a_micropotentiometer_s_slow_reversal_error_is_no_mismatch(tmp_path):
     assert run.results[0].extras["reversal_error"] == pytest.approx(2000, rel=0.02)
 
 
+@pytest.mark.slow
 def test_meters_that_are_read_one_after_the_other(tmp_path, monkeypatch):
     start, fetch = Nanovoltmeter.start, Nanovoltmeter.fetch
     monkeypatch.setattr(Nanovoltmeter, "start", Voltmeter.start)
@@ -101,6 +102,7 @@ def test_without_its_long_steps_a_result_claims_little_and_says_why(peltier):
     assert measured_u(found.results[0]) > 1.5 * measured_u(peltier.results[0])
 
 
+@pytest.mark.slow
 def test_a_frequency_that_settles_otherwise_is_named(tmp_path):
     run = Run(fast_campaign(tmp_path, frequencies=["1 kHz", "20 kHz", "100 kHz"]), quiet())
     record, readings = run.record, run.record.readings
@@ -110,7 +112,7 @@ def test_a_frequency_that_settles_otherwise_is_named(tmp_path):
     fading = np.exp((record.steps.elapsed[rows] - readings.elapsed) / 10)
     pickup = np.where(record.steps.state[rows] == "ac", 1 - 0.7 * fading, 0.7 * fading) * 40e-9
     found = evaluate(replace(record, readings=replace(readings, value=readings.value + own * pickup)))
-    assert "pickup" in " ".join(found.warnings)
+    assert "pickup" in " ".join(found.warnings) and not run.warnings()
 
 
 @pytest.mark.parametrize(
