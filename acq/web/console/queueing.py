@@ -116,6 +116,12 @@ class Queue:
         with self._turn:
             self._follows, self._why = frozenset(), why
 
+    def give_way(self) -> None:
+        """A person is about to be asked to wire the bench, so nothing may switch it on."""
+        with self._turn:
+            if self._follows and not self._live():
+                self.hold("somebody was about to start another run")
+
     def follow(self) -> None:
         """Go on after the runs that are going on."""
         with self._turn:

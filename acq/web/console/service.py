@@ -238,6 +238,8 @@ class Service:
             while any(run.status == STARTING and not run.rehearsal for run in self.runs.live()):
                 time.sleep(0.2)
             found = commands.asked(order)
+            if order["errand"] == "prepare":
+                self.queue.give_way()
         found["warnings"] = [self.folder.shortened(each) for each in found["warnings"]]
         return found | {"error": self.folder.shortened(found["error"])}
 

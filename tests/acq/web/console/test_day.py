@@ -3,12 +3,13 @@
 import shutil
 import subprocess
 import sys
+import tomllib
 from contextlib import contextmanager, suppress
 
 import pytest
 from pypdf import PdfReader
 from support.browsing import chromium
-from support.campaigns import QUICK, write_campaign
+from support.campaigns import QUICK, merged, write_campaign, write_toml
 from support.ordeals import REAL_TIME_BENCH, is_live
 from support.served import served
 
@@ -32,6 +33,7 @@ class Dial(Procedure):
     name, Settings = "dial", Keys
 
     def run(self):
+        self.session.operator.instruct("Close the lid of the enclosure.", {})
         question = Question("Read the dial of the offset source.", "dial", "V", -1, 1)
         self.session.note("dial", volts=self.session.operator.enquire(question, {}).value)
 
@@ -54,6 +56,10 @@ def bench(tmp_path):
     (source.parent / "dial.py").write_text(DIAL, encoding="utf-8")
     with served(source, REAL_TIME_BENCH) as bench:
         folder, text = bench.campaign.parent, bench.campaign.read_text("utf-8")
+        station = tomllib.loads(bench.station.read_text("utf-8"))
+        write_toml(
+            bench.station, merged(station, {"instruments": {"operator": None}})
+        )  # a person, not a stand-in
         shutil.copy(bench.campaign, folder / "monday.toml")
         first = text.replace("[[measure]]", '[[measure]]\nsequence = "dial"\n\n[[measure]]', 1)
         bench.campaign.write_text(first.replace("SJTC-7 at 1.4 V", "Friday <b>&</b> the weekend"), "utf-8")
@@ -106,6 +112,8 @@ def test_a_technicians_day(bench, tmp_path):
             press("It is wired so: start")
 
             expect(status).to_have_text("waiting")
+            look("instruction")
+            press("It is done")
             expect(page.locator("#prompt")).to_contain_text("Read the dial")
             look("prompt")
             for typed, then in (("7 V", "#prompt:has-text('is outside')"), ("-0.25 V", "#points .done")):
@@ -133,8 +141,10 @@ def test_a_technicians_day(bench, tmp_path):
         [archive] = folder.glob("*.h5")
         assert load_record(archive).status == "running" and is_live(bench)
 
-        with console(folder) as address:
-            page.goto(address)
+        with console(folder) as later:
+            assert later.startswith("http://127.0.0.1:") and len(later.partition("token=")[2]) > 32
+            assert page.goto(f"{later.partition('?')[0]}?{address.partition('?')[2]}").status == 403
+            page.goto(later)
             expect(status).to_have_text("running")
             expect(page.locator("#log")).to_contain_text("not ordered")
             expect(page.locator("#week canvas")).to_have_count(1)
@@ -181,5 +191,5 @@ def test_a_technicians_day(bench, tmp_path):
     record = load_record(archive)
     assert record.notes("dial")[0].data["volts"] == -0.25 and record.status == "interrupted"
     acts = [each.data["act"] for each in record.notes("control")]
-    assert acts == ["answer", "answer", "pause", "continue", "skip", "stop"]
+    assert acts == ["answer", "answer", "answer", "pause", "continue", "skip", "stop"]
     assert not errors and all(url.removeprefix("blob:").startswith("http://127.0.0.1:") for url in asked)

@@ -6,7 +6,7 @@ from support.campaigns import SHORT, write_campaign
 
 from nullpoint.acq.planning.plan import load_plan
 from nullpoint.acq.storage.journal_files import alarm_file
-from nullpoint.acq.web.console import launches
+from nullpoint.acq.web.console import commands, launches
 from nullpoint.acq.web.console.queueing import Entry
 from nullpoint.acq.web.console.runs import wiring_of
 from nullpoint.analysis.records import Event
@@ -15,11 +15,9 @@ from nullpoint.config.errors import InputError
 
 @pytest.fixture
 def started(monkeypatch):
-    commands = []
-    monkeypatch.setattr(
-        launches, "start_detached", lambda command, _: commands.append(command) or (None, False)
-    )
-    return commands
+    lines = []
+    monkeypatch.setattr(launches, "start_detached", lambda command, _: lines.append(command) or (None, False))
+    return lines
 
 
 @pytest.fixture
@@ -97,6 +95,17 @@ def test_it_survives_a_restart_and_then_starts_nothing_by_itself(folder, journal
     end(journal)
     assert "started again" in queue_of(second)["why"] and not started
     assert "no run is going on" in second.post("/queue/follow").json["error"]
+
+
+def test_it_gives_way_to_a_person_who_is_asked_to_wire(folder, journal, open_console, started, monkeypatch):
+    monkeypatch.setattr(commands, "asked", lambda _: {"error": "", "warnings": []})
+    console = open_console(folder)
+    console.service.queue.add(entry())
+    end(journal)
+    consent = console.ask("/prepare", key="a")["consent"]
+    assert not queue_of(console)["going"] and not started
+    console.ask("/stop")  # which also withdraws the question
+    assert console.post("/start", consent=consent).status_code == 400 and not started
 
 
 def test_stop_holds_the_queue_and_catches_a_run_that_is_starting(folder, open_console, started):
