@@ -31,7 +31,9 @@ class Followed:
     def state(self) -> State | None:
         """The worst of its charts that have a verdict."""
         states: list[State] = [each.state for each in self.tracks if each.state != "no verdict"]
-        return min(states, key=WORST_FIRST.index, default="no verdict" if self.tracks else None)
+        if not states:
+            return "no verdict" if self.tracks else None
+        return WORST_FIRST[min(map(WORST_FIRST.index, states))]
 
     @property
     def last_measured(self) -> date | None:

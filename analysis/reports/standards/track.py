@@ -83,7 +83,7 @@ class Track:
 
     def to_json(self) -> dict[str, object]:
         results: list[dict[str, object]] = [
-            {"date": format_date(each.time)} | {k: v for k, v in each._asdict().items() if k != "history"}
+            {"date": format_date(each.time), **{k: v for k, v in each._asdict().items() if k != "history"}}
             for each in self.seen
         ]
         last, summary = dict(results[-1]), None
