@@ -61,6 +61,11 @@ def test_no_command_joins_two_ranges(two_ranges, cli, tmp_path):
     rows = list(csv.reader((tmp_path / "792a.csv").read_text("utf-8-sig").splitlines()))[2:]
     assert [(row[-1], round(float(row[2]))) for row in rows] == [("2.2 V", 30), ("7 V", -20), ("7 V", -20)]
 
+    assert cli("export", archive, "--table", "participant", "--out", tmp_path / "lab.csv").code == 0
+    points = csv.DictReader((tmp_path / "lab.csv").read_text("utf-8-sig").splitlines())
+    assert [row["point"] for row in points][:2] == ["2.2 V range, 2 V, 1 kHz", "7 V range, 2 V, 1 kHz"]
+    assert "differ in range" in cli("drift", archive).err
+
     assert cli("export", archive, "--out", tmp_path / "results.csv").code == 0
     done = cli("import", tmp_path / "results.csv", "--out", tmp_path / "old.h5")
     assert done.code == 0, done.err
