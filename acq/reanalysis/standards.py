@@ -181,7 +181,7 @@ def register_of(
 ) -> Register:
     """`listing` is today's, and overrides what the archives say of a standard. Raises InputError."""
     found = survey(given, replace(request, standard=None), _gather)
-    cautions = list(found.left_out)
+    cautions: list[str] = []
     entries = sorted(_of_one_kind(found.entries, simulated, cautions), key=lambda each: each.gathered.time)
     gathered: list[Gathered] = [each.gathered for each in entries]
     listings = [Listing(str(entry.path), entry.gathered.listed) for entry in entries] + [listing] * bool(
@@ -208,7 +208,7 @@ def register_of(
         if request.standard in (None, key[0])
     ]
     archives = [Archive(str(each.path), each.digest, each.status, each.warnings) for each in entries]
-    cautions += [*identities.cautions(), *_renamed(standards), *_doubts(archives)]
+    cautions += [*identities.cautions(), *_renamed(standards), *_doubts(archives), *found.left_out]
     if not entries:
         cautions.append("none of these archives has a result")
     unread = [(str(each.path), each.error or "") for each in found.unread]
