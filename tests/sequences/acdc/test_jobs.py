@@ -48,6 +48,7 @@ def test_each_range_has_its_own_difference_under_the_standards_name(two_ranges):
     assert "Turn 792A from its 2.2 V range to its 7 V range" in told[0] and len(told) == 2
 
 
+@pytest.mark.slow
 def test_no_command_joins_two_ranges(two_ranges, cli, tmp_path):
     _, archive = two_ranges
     combined = cli("analyze", archive, "--combine", "--json").json["results"]
@@ -67,7 +68,9 @@ def test_no_command_joins_two_ranges(two_ranges, cli, tmp_path):
     assert "differ in range" in cli("drift", archive).err
 
     assert cli("export", archive, "--out", tmp_path / "results.csv").code == 0
-    done = cli("import", tmp_path / "results.csv", "--out", tmp_path / "old.h5")
+    units = [f"--column={key}={key} (µV/V)" for key in ("value", "u", "u_A", "U")]
+    units.append("--column=level=level (V)")
+    done = cli("import", tmp_path / "results.csv", *units, "--out", tmp_path / "old.h5")
     assert done.code == 0, done.err
     again = cli("analyze", tmp_path / "old.h5", "--combine", "--json").json["results"]
     assert sorted(each["range"] for each in again) == ["2.2 V", "7 V", "7 V"]
