@@ -41,6 +41,8 @@ def calibration_of(
     details, wanted = order.details, chooser(runs, order, standard)
     every = [Found(run, result) for run in runs for result in run.evaluation.results]
     found = [each for each in every if wanted(each.run.record, each.result.standard)]
+    if not (as_measured or details.items):  # a bridge's own ratio error is no concern of the customer's
+        found = [each for each in found if each.items] or found
     gaps = [
         gap
         for run in runs
@@ -72,6 +74,9 @@ def calibration_of(
     lacking = list(validity.open_gaps(gaps, runs, used, details.omit))
     marks = validity.marks(runs, used, references, lacking, draft)
     room = wording.room_in_words(used)
+    ambient = [each for each in (room, details.conditions) if each] or [
+        "The ambient conditions were not recorded."
+    ]
 
     ours = [each.name for each in (*items, *references)]
     others = measured - set(ours)
@@ -90,7 +95,7 @@ def calibration_of(
         shown = [text for text in shown if not _is_of(text, others) or _is_of(text, [i.name for i in items])]
     statements = [
         *(Statement("mark", name, text) for name, text in marks.items()),
-        *wording.statements(details, entries, references, room),
+        *wording.statements(details, entries, references, [*ambient, *wording.referred_to(used)]),
         *(Statement("remark", "Remark", text) for text in (*selection.remarks, *details.remarks)),
         *(Statement("remark", "Warning", text) for text in shown),
         *_recipe(recipe, as_measured),

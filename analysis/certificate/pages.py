@@ -15,9 +15,11 @@ from ..documents.document import (
     Signatures,
     Table,
 )
+from ..reports.words import counted
 from .content import Calibration, Device, Topic
 from .tables import change_tables, conformity_tables, result_blocks
 from .validity import SIMULATED, sentence
+from .wording import verdicts_in_words
 
 _PLACES = {
     "laboratory": "At the laboratory",
@@ -60,6 +62,7 @@ def _cover(calibration: Calibration) -> Iterator[Block]:
     quantities = dict.fromkeys(
         entry.measured.name.partition(", relative")[0] for entry in calibration.entries
     )
+    warnings = sum(each.name == "Warning" for each in calibration.on("remark"))
     facts = [
         ("Customer", "\n".join(_address(details.customer))),
         ("Order", details.order),
@@ -67,6 +70,8 @@ def _cover(calibration: Calibration) -> Iterator[Block]:
         ("Quantity", "; ".join(quantities)),
         ("Date of calibration", str(begun) if begun == ended else f"{begun} to {ended}"),
         ("Place of calibration", _PLACES[details.location]),
+        ("Conformity", details.conformity and f"{verdicts_in_words(calibration.entries)} See that section."),
+        ("Remarks", f"See {counted(warnings, 'warning')} at the end." if warnings else None),
         ("Date of issue", str(details.issued) if details.issued else "As signed below"),
     ]
     yield Facts([(name, text) for name, text in facts if text])

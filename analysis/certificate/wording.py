@@ -48,7 +48,7 @@ def brief_methods(points: Sequence[Point], details: CertificateDetails) -> dict[
         words += dict.fromkeys(text for point in own for part in point.parts for text in _particulars(part))
         counts = _span([point.result.count for point in own], "determination")
         days = [int(point.result.extras.get("days") or 1) for point in own]
-        made = f"Each result is the mean of {counts}" + f", made on {_span(days, 'day')}" * (max(days) > 1)
+        made = f"Each result rests on {counts}" + f", made on {_span(days, 'day')}" * (max(days) > 1)
         methods[sequence] = Method(sequence, f"{details.method or ' '.join(words)} {made}.")
     return methods
 
@@ -90,8 +90,22 @@ def room_in_words(used: Sequence[Found]) -> str:
     return f"During the measurements: {'; '.join(parts)}." if parts else ""
 
 
+def referred_to(used: Sequence[Found]) -> list[str]:
+    """Where a bridge has corrected a value to other conditions than those of its measurement."""
+    said: dict[str, None] = {}
+    for _, result in used:
+        if at := result.extras.get("defined_at"):
+            said[f"The value of {result.standard} is referred to {at}."] = None
+        if constant := result.extras.get("von_klitzing"):
+            said[f"The value taken for the von Klitzing constant: {constant}."] = None
+    return list(said)
+
+
 def statements(
-    details: CertificateDetails, entries: Sequence[Entry], references: Sequence[Device], room: str
+    details: CertificateDetails,
+    entries: Sequence[Entry],
+    references: Sequence[Device],
+    conditions: Sequence[str],
 ) -> Iterator[Statement]:
     if details.accreditation:
         yield Statement("accreditation", "Accreditation", details.accreditation)
@@ -99,8 +113,7 @@ def statements(
         yield Statement("scope", "Amendment", f"This certificate replaces {details.replaces}")
     scope = "The results relate only to the items calibrated, and hold at the time of their measurement."
     yield Statement("scope", "Scope", f"{scope} {details.reproduction or _REPRODUCTION}")
-    conditions = " ".join(filter(None, [room, details.conditions]))
-    yield Statement("conditions", "Conditions", conditions or "The ambient conditions were not recorded.")
+    yield Statement("conditions", "Conditions", " ".join(conditions))
     yield Statement("traceability", "Traceability", _traceability(details, references))
     yield Statement("uncertainty", "Uncertainty", " ".join(_uncertainty(entries, bool(details.cmc))))
     if last := details.previous:
@@ -143,7 +156,11 @@ def _conformity(details: CertificateDetails, entries: Sequence[Entry]) -> Iterat
     assert details.conformity
     yield f"Specification: {details.conformity.specification.removesuffix('.')}."
     yield f"Decision rule: {rule_in_words(details.conformity)}"
+    yield verdicts_in_words(entries)
+
+
+def verdicts_in_words(entries: Sequence[Entry]) -> str:
     counts = Counter(entry.decision.verdict if entry.decision else None for entry in entries)
     tally = [f"{counts[verdict]} {verdict}" for verdict in get_args(Verdict) if counts[verdict]]
     tally += [f"{counts[None]} not assessed"] * bool(counts[None])
-    yield f"Verdicts on {counted(len(entries), 'result')}: {', '.join(tally)}."
+    return f"Verdicts on {counted(len(entries), 'result')}: {', '.join(tally)}."

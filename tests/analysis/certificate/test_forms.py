@@ -47,7 +47,7 @@ def test_each_form_has_what_iso_17025_asks(certified, form):
     wanted = (
         "N-42|Lab A|1 Road|Meters & Co|PO-5|Acme|T9|S-1|Not adjusted.|2026-03-02|each polarity of dc"
         "|room temperature 2|Traceable to the SI.|REF-17|R-9|95.45 %|Head of section|relate only to the items"
-        "|reproduced only in full|Accredited as no. 9.|replaces N-41|certificate N-7|Decision rule|mean of 4"
+        "|reproduced only in full|Accredited as no. 9.|replaces N-41|certificate N-7|Decision rule|rests on 4"
     )
     assert [each for each in wanted.split("|") if each not in text] == []
     if form == "xml":
@@ -164,6 +164,12 @@ def test_an_earlier_certificate_is_not_replaced_unasked(certified, cli, tmp_path
     assert outcome.code == 2 and "--overwrite" in outcome.err
     outcome = certified(previous={"file": "c.xml", "number": "N-7"})
     assert outcome.code == 2 and "an input" in outcome.err and certified.out.read_bytes() == before
+
+
+def test_the_first_page_tells_of_failures_and_warnings(certified):
+    rule = {"specification": "-", "rule": "guarded", "limit": "0.5 ppm"}
+    assert certified(reported.archive(), form="pdf", conformity=rule).code == 0
+    assert re.search(r"2 results: 2 fail.* See \d+ warnings", certified.pages()[0])
 
 
 def test_a_name_that_the_pdfs_fonts_lack_is_pointed_out(certified, caplog):

@@ -147,10 +147,13 @@ def test_a_capacitance_meter_needs_its_proof(certified):
     assert list(certified(capacitance()).json["marks"]) == ["UNPROVED"]
 
 
-def test_a_bridge_needs_its_proof(certified):
-    archive = run("bridge", "ratio-bridge", capacitors.ONE_BALANCE)
+def test_a_bridge_states_its_conditions_and_needs_its_proof(certified):
+    coefficient = {"voltage_coefficient": {"value": "1e-10 1/V", "u": "1e-11 1/V", "at": "50 V"}}
+    archive = run(
+        "bridge", "ratio-bridge", capacitors.ONE_BALANCE, station={"standards": {"C10-A": coefficient}}
+    )
     certified.real()
-    assert certified(archive).json["valid"]
+    assert certified(archive).json["valid"] and "C10-A is referred to 50 V." in certified.text()
 
     def unproved(record):
         """As an earlier release noted its nulls."""
