@@ -3,8 +3,10 @@ import subprocess
 import sys
 
 import h5py
+import pytest
 
 
+@pytest.mark.slow
 def test_the_demo_ends_with_results_beside_the_truth(tmp_path, cli):
     (tmp_path / "acdc").mkdir()  # an earlier demo's, which must stay as it is
     outcome = cli("demo", tmp_path)

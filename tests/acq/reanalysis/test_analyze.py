@@ -63,7 +63,7 @@ def test_an_archive_alone_gives_the_numbers_of_its_run(cli, tmp_path):
 
 
 def test_the_journal_and_the_archive_give_the_same_numbers(tmp_path, monkeypatch):
-    monkeypatch.setattr("nullpoint.acq.storage.journal._discard", lambda path: None)
+    monkeypatch.setattr("nullpoint.acq.storage.journal.discard_journal", lambda path: None)
     measure(tmp_path, path := tmp_path / "run.h5", "2026-03-04T10:00:00Z")
     archived = load_results(path).to_json()["results"]
     path.unlink()

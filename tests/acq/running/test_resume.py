@@ -46,6 +46,7 @@ def interrupted(campaign, archive, method="add_step", call=12):
     return outcome
 
 
+@pytest.mark.slow
 def test_interrupting_at_every_step_in_turn(tmp_path):
     campaign = write_campaign(tmp_path, TWO_POINTS)
     for step in itertools.count():

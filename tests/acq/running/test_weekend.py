@@ -131,7 +131,7 @@ def test_the_guard_waits_for_a_port_that_the_killed_run_still_holds(tmp_path, mo
             super().write(data)
 
     links = (lambda name: Held(simulation.rack.wires[name]), lambda: None)
-    monkeypatch.setattr("nullpoint.acq.safety.rescue.real_links", lambda *_: links)
+    monkeypatch.setattr("nullpoint.acq.safety.rescue.real_links", lambda *_, **__: links)
     monkeypatch.setattr("nullpoint.acq.safety.rescue.RealClock", lambda: clock)
     assert not rescue(plan.setup.station, plan.drivers).failed
     assert is_off(bench) and clock.now() < freed + 3.5

@@ -136,6 +136,7 @@ def test_a_missing_archive_and_a_taken_port_are_named(cli, tmp_path):
     assert refused.code == 1 and f"port {port} cannot be used" in refused.err
 
 
+@pytest.mark.slow
 def test_a_runs_page_shows_its_end_and_then_ends_too(replay, tmp_path, capfd):
     page = start_watch(tmp_path / "run.h5")
     try:
@@ -192,6 +193,7 @@ def zooms_and_shows_values(page, expect):
     expect(figure.get_by_text("Show all")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_a_browser_follows_a_run_to_its_end(replay, tmp_path):
     journal = replay.until(3).journal
     for iteration, residual in enumerate([1e-3, 1e-5, 0.0]):

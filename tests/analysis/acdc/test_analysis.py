@@ -77,6 +77,7 @@ def test_shared_steps_cost_degrees_of_freedom():
     assert dof[0] == pytest.approx(2 * np.mean(u**2) ** 2 / np.var(u**2), rel=0.08)
 
 
+@pytest.mark.slow
 def test_bias_and_coverage_over_a_few_seeds():
     benchmark = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/acdc_coverage.py"))
     found = benchmark["measure"](range(48), readings=1)

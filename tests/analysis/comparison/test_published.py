@@ -138,6 +138,7 @@ def test_the_html_report(cli, tmp_path, name, point, expected):
         assert words in text
 
 
+@pytest.mark.slow
 def test_the_pdf_report_of_a_star(cli, tmp_path):
     outcome = cli("compare", example("ccem-k4-2017", tmp_path), "--report", tmp_path / "r.pdf")
     assert "Test of the von Klitzing constant" in outcome.out

@@ -154,7 +154,8 @@ def test_a_ladders_table_carries_the_budget_into_the_next_campaign(cli, tmp_path
         )
         assert math.hypot(*(each.u for each in result.components)) == pytest.approx(result.u)
     assert round(carried.results[1].U, 3) == 2.095
-    assert not carried.warnings and not whole["warnings"]
+    # The last release made these archives.
+    assert all("settling was not checked" in each for each in [*carried.warnings, *whole["warnings"]])
 
 
 def test_a_ladders_table_with_no_such_column_is_one_input_and_names_the_ladder():

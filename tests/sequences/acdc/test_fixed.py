@@ -156,7 +156,7 @@ def test_resuming_warms_up_and_does_only_what_is_missing(tmp_path, cli):
     from nullpoint.acq.reanalysis.results import load_record
 
     dead = {"faults": [{"kind": "dead", "instrument": "meter_ref", "after": "52 min", "lasts": "1 h"}]}
-    path = campaign(tmp_path, frequencies=["1 kHz", "20 kHz", "100 kHz"])
+    path = campaign(tmp_path, top={"retries": 5}, frequencies=["1 kHz", "20 kHz", "100 kHz"])
     run = Run(path, quiet(dead), tmp_path / "run.h5", fails=True)
     assert [result.count for result in run.results] == [4]
     assert "20 kHz: 2 determinations give no result, since the run stopped" in run.warnings()
