@@ -135,16 +135,9 @@ def bench_file(bench: Bench, seed: int) -> dict[str, Any]:
 @cache
 def plan_for(frequencies: int, target: float | None) -> Plan:
     """With no target, the classic protocol."""
-    listed = (
-        None
-        if frequencies == 7
-        else str(
-            [
-                f"{each:.0f} Hz"
-                for each in np.geomspace(10, 1e6, frequencies).round(-1) + 10 * np.arange(frequencies)[::-1]
-            ]
-        )
-    )
+    # Whole tens of hertz, whose ripple a usual reading averages out; no two alike.
+    hertz = np.geomspace(10, 9e5, frequencies).round(-1) + 10 * np.arange(frequencies)
+    listed = None if frequencies == 7 else str([f"{each:.0f} Hz" for each in hertz])
     with tempfile.TemporaryDirectory() as folder:
         plan_of(Path(folder), target is None, listed)
         path = Path(folder) / "campaign.toml"

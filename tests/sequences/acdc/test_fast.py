@@ -134,6 +134,7 @@ def test_currents(tmp_path, measure):
     assert within(run)
 
 
+@pytest.mark.slow
 def test_a_large_difference_carries_the_exponent_s_uncertainty(tmp_path):
     run = Run(fast_campaign(tmp_path), {"standards": {TEST: {"difference": "3000 µV/V"}}})
     (result,) = run.results

@@ -46,6 +46,7 @@ def test_the_pairs_that_bite_leave_no_error_and_no_warning(tmp_path, effects):
     assert run.results[0].count <= 5
 
 
+@pytest.mark.slow
 def test_a_micropotentiometer_s_slow_reversal_error_is_no_mismatch(tmp_path):
     effects = bench({"reversal_error": 2e-3, "reversal_time_constant": "10 s"})
     run = Run(fast_campaign(tmp_path, frequencies=TWO), quiet(effects))
@@ -115,6 +116,7 @@ def test_a_frequency_that_settles_otherwise_is_named(tmp_path):
     assert "pickup" in " ".join(found.warnings) and not run.warnings()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("effects", "cause"),
     [
