@@ -121,20 +121,26 @@ def faulty(folder: Path, seed: int) -> Outcome:
 
 @cache
 def examples(folder: Path) -> list[tuple[str, Plan]]:
-    """One campaign for each measure of each example."""
+    """One campaign for each measure of each example, and for each row of a matrix."""
 
-    def shortened(measures: list[Table], index: int) -> list[Table]:
-        measure = dict(measures[index])
-        if len(frequencies := measure.get("frequencies", ())) > 2:
-            measure["frequencies"] = [frequencies[0], frequencies[-1]]
-        if measure["sequence"] == "acdc" and measure.get("settle") != "auto":
-            measure |= {"repeats": 6, "readings": 2}
-        return [measure]
+    def shortened(path: Path) -> Iterator[Table]:
+        tables = tomllib.loads(path.read_text("utf-8"))
+        for written in tables["measure"]:
+            for row in written.get("matrix", [{}]):
+                measure = tables.get("defaults", {}) | written | row
+                measure.pop("matrix", None)
+                if len(frequencies := measure.get("frequencies", ())) > 2:
+                    measure["frequencies"] = [frequencies[0], frequencies[-1]]
+                if "levels" in measure:
+                    measure["levels"] = measure["levels"][:1]
+                if measure["sequence"] == "acdc" and measure.get("settle") != "auto":
+                    measure |= {"repeats": 6, "readings": 2}
+                yield measure
 
     return [
-        (path.parent.name, variant(folder, path.parent.name, partial(shortened, index=index)))
+        (path.parent.name, variant(folder, path.parent.name, lambda _, measure=measure: [measure]))
         for path in sorted(EXAMPLES.glob("*/campaign.toml"))
-        for index in range(len(tomllib.loads(path.read_text("utf-8"))["measure"]))
+        for measure in shortened(path)
     ]
 
 

@@ -56,7 +56,19 @@ def _merged(*layers: _Layer) -> _Layer:
             keys.pop(_EITHER[key], None)
         keys |= layer.keys
         places |= dict.fromkeys(layer.keys, layer.place)
-    return _Layer(keys, lambda key, cause: places.get(next(iter(key), None), layers[-1].place)(key, cause))
+
+    def place(key: Key, cause: str) -> str:
+        return places.get(next(iter(key), None), layers[-1].place)(key, cause)
+
+    return _Layer(keys, place)
+
+
+def _within(place: Place, *outer: str | int) -> Place:
+    return lambda key, cause: place((*outer, *key), cause)
+
+
+def _in_row(problem: Callable[[str | None, str], str]) -> Place:
+    return lambda key, cause: problem(_first(key), cause)
 
 
 def _listed(written: object) -> list[Any]:
@@ -144,10 +156,10 @@ class Jobs:
                 self.checker.problems += error.problems
                 return
             for keys, problem in rows:
-                yield _merged(common, _Layer(keys, lambda key, cause, at=problem: at(_first(key), cause)))
+                yield _merged(common, _Layer(keys, _in_row(problem)))
         elif matrix and isinstance(matrix, list) and all(isinstance(row, dict) for row in _listed(matrix)):
             for at, row in enumerate(_listed(matrix)):
-                own = _Layer(row, lambda key, cause, at=at: whole.place(("matrix", at, *key), cause))
+                own = _Layer(row, _within(whole.place, "matrix", at))
                 yield _merged(common, own) if "matrix" in whole.keys else common
         else:
             example = '[{ range = "2.2 V", levels = ["1 V", "2 V"], frequencies = ["1 kHz"] }]'
@@ -170,9 +182,7 @@ class Jobs:
                 meter := self.loaded.station.standards.get(str(keys.get("standard"))), MeterStandard
             ):
                 keys = {"voltmeter": meter.instrument} | keys
-            arms.append(
-                self._salvage(Arm, _Layer(keys, lambda k, cause, key=key: layer.place((*key, *k), cause)))
-            )
+            arms.append(self._salvage(Arm, _Layer(keys, _within(layer.place, *key))))
         if not arms:
             self._refuse(layer.place, (side,), "this key is required")
         return [arm for arm in arms if arm] if arms and all(arms) else None
@@ -259,7 +269,7 @@ def _with_lists(row: _Layer) -> Place:
     """From the keys of a measure to those that were written."""
 
     def place(key: Key, cause: str) -> str:
-        head, *rest = key or [None]
+        head, rest = next(iter(key), None), key[1:]
         if head == "level" and "levels" in row.keys:
             key = ("levels",)
         elif head == "further_tests" and rest:

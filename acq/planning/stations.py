@@ -139,10 +139,9 @@ def read_station(path: Path) -> LoadedStation:
             drivers[name], instruments[name] = found
     _refuse_shared_addresses(checker, instruments)
     meters = {
-        name: meter
+        name: driver(name, instruments[name], NoLink(), RealClock())
         for name, driver in drivers.items()
         if issubclass(driver, AcDcMeter)
-        and isinstance(meter := driver(name, instruments[name], NoLink(), RealClock()), AcDcMeter)
     }
     standards = {
         name: standard

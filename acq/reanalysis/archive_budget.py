@@ -24,7 +24,7 @@ def _chosen(
 ) -> list[Result]:
     if kept := [each for each in results if same_name(of(each), wanted)]:
         return kept
-    held = ", ".join(dict.fromkeys(filter(None, map(of, results)))) or "none"
+    held = ", ".join(dict.fromkeys(name for each in results if (name := of(each)))) or "none"
     raise InputError(f'{path}: {results[0].standard} has no result with the {what} "{wanted}", only {held}')
 
 

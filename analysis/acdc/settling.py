@@ -46,7 +46,7 @@ def course_of(steps: Sequence[Watched], dips: Floats | None = None) -> Course | 
         for parts in ([step[2] for step in steps], [step[3] for step in steps])
     )
     design = np.array([[step[:2] == kind for kind in kinds] for step in steps], float)
-    contrast = np.where(ac, 1 / ac.sum(), -1 / (~ac).sum())
+    contrast = np.where(ac, 1 / int(ac.sum()), -1 / int((~ac).sum()))
     others = [np.cos(np.pi * (n + 1) * (np.arange(len(steps)) + 0.5) / len(steps)) for n in range(turns)]
     others += [] if dips is None else [dips - dips.mean()]
     design, contrast = np.column_stack([design, *others]), np.append(contrast, np.zeros(len(others)))

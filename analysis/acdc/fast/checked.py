@@ -26,7 +26,8 @@ _OTHER_DELAY = 0.3  # s; and their apertures may lie so much further apart
 _ROOM = 110.0  # s; the drift may turn this often, if the steps are well shorter
 _MOST_TURNS = 60
 _DRIFT = 1000.0  # µV/V; so wide that it only keeps the fit well posed
-_BEFORE = 2.5 ** np.arange(1, 6)  # s; the time constants with which a proof or a trim before a run fades
+# s; the time constants with which a proof or a trim before a run fades
+_BEFORE = np.array([2.5**power for power in range(1, 6)], np.float64)
 
 
 class Evidence(NamedTuple):

@@ -65,7 +65,7 @@ class Solution(NamedTuple):
         """The difference's own term, without what the others can mimic; of length 1."""
         last = np.zeros(len(self.triangle))
         last[-1] = self.u
-        return self.terms @ solve_triangular(self.triangle, last * self.triangle[-1, -1])
+        return self.terms @ np.asarray(solve_triangular(self.triangle, last * self.triangle[-1, -1]), float)
 
 
 class Fit:
@@ -90,7 +90,9 @@ class Fit:
         """
         pulls, weights = self._pulls(solution)
         spare = len(self._transfers) - 2
-        return spare > 0 and float(np.sum((pulls**2 / weights)[self._transfers])) > chdtri(spare, _CHANCE)
+        return spare > 0 and float(np.sum((pulls**2 / weights)[self._transfers])) > float(
+            chdtri(spare, _CHANCE)
+        )
 
     def summary(self, variances: Floats, solution: Solution, information: Floats) -> Estimate:
         rows, value = len(self._changes), float(solution.sizes[-1])

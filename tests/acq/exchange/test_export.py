@@ -138,8 +138,8 @@ def test_compare_reads_a_participants_table_and_knows_it_is_simulated(
 
 def test_an_unfinished_run_is_marked_in_every_form(cli, exported, unfinished, validated, tmp_path):
     results = rows_of(exported("r.csv", archive=unfinished))
-    assert [(row["simulated"], row["status"]) for row in results] == [("no", "interrupted")] * 2
-    assert results[1]["count"] == "1" and results[1]["u"] == results[1]["U"] == ""
+    assert [(row["simulated"], row["status"]) for row in results] == [("no", "interrupted")]
+    assert results[0]["frequency (Hz)"] == "1000.0"  # the bench was not proved after the second point
     assert (
         rows_of(exported("raw.csv", "--table", "readings", archive=unfinished))[0]["status"] == "interrupted"
     )
