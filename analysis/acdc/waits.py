@@ -19,6 +19,9 @@ _SIGNS = {"ac": 0, "dc-": -1}  # any other state is a base, like dc+
 _CHANCE = 0.005  # that a run which has settled is warned
 _MATTERS = 1.5  # type A uncertainties of a point
 _NEGLIGIBLE = 0.1  # µV/V
+# Of the difference itself. One output steps by that much at each transfer, and its slow tail follows. That
+# does no harm, since the tail acts alike on the exponent's steps.
+_TAIL = 0.015
 _STEADY = 0.35  # of the movement from the first look on: what its later part must be, if it is to go on
 
 
@@ -61,7 +64,7 @@ def _courses(waits: Sequence[Watched]) -> Iterator[Course]:
     later = [(before, state, since[1:], values[1:]) for before, state, since, values in waits]
     if plain := course_of(later):
         yield plain
-        steadied = course_of(later, np.array([values[0] - values[-1] for *_, values in waits]))
+        steadied = course_of(later, np.array([values[0] - values[-2] for *_, values in waits]))
         if steadied and steadied.u[(len(plain.u) - 1) // 2] < plain.u[(len(plain.u) - 1) // 2] / 2:
             yield steadied
 
@@ -71,6 +74,7 @@ def _movement(course: Course, points: Sequence[Difference], chance: float) -> fl
     moved, u, half = course.departures, np.maximum(course.u, 1e-9), (len(course.seconds) - 1) // 2
     scatter = np.nan_to_num([each.u * 1e6 for each in points])
     matters = max(_MATTERS * float(np.median(scatter)), _NEGLIGIBLE)
+    matters += _TAIL * float(np.mean([abs(each.value) for each in points])) * 1e6
     sure = 2 * stdtr(course.dof, -np.abs(moved) / u) < chance
     # An earlier look sees more of a slow movement, but also the quick ones that do no harm.
     steady = sure[0] and moved[half] / moved[0] > _STEADY

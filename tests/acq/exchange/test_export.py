@@ -154,7 +154,10 @@ def test_an_unfinished_run_is_marked_in_every_form(cli, exported, unfinished, va
         and len(find("//si:valueExpandedMU")) == 1
     )
     assert find("//dcc:customer/dcc:name/dcc:content") == ["NOT STATED"]
-    assert any("100 kHz is left out" in text for text in find("//dcc:declaration/dcc:content"))
+    assert any(
+        "points are missing" in text.lower() and "100 kHz" in text
+        for text in find("//dcc:declaration/dcc:content")
+    )
 
 
 def test_a_certificate_is_valid_and_holds_the_results(exported, analysed, validated, tmp_path):

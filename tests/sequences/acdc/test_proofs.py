@@ -63,8 +63,9 @@ def test_what_was_measured_since_the_last_good_proof_gives_no_result(tmp_path, k
 
 
 @pytest.mark.parametrize("on", ["ac", "dc"])
-def test_the_offsets_alone_find_contacts_that_stick_where_a_transfer_leaves_no_dip(tmp_path, on):
+def test_the_offsets_alone_find_contacts_that_stick_where_a_transfer_leaves_no_dip(tmp_path, on, monkeypatch):
     path, gapless = campaign(tmp_path, **TWO, settle="20 s"), {"standards": {TEST: {"reversal_error": 0}}}
+    monkeypatch.setattr("nullpoint.sequences.acdc.watch._LEAST_DIP", 1.0)
     run = Run(path, during_the_last_point(path, stuck(on=on), bench=gapless), fails=True)
     assert "did not follow a 0.5% offset" in run.warnings()
     assert "100 kHz: 3 determinations give no result" in run.warnings()
