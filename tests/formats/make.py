@@ -1,5 +1,7 @@
 """Writes the files of today's format into the folder of its number. A released format's are never remade.
 
+A release that adds events or keys to a format gets a folder such as `1-1.1.0`.
+
 `complete.h5` is a simulated run of inputs/campaign.toml. `killed.h5` is the same run killed part way, with
 its journal. `expected.json` is what each held when it was written.
 """
@@ -12,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import closing
+from importlib.metadata import version
 from pathlib import Path
 
 from nullpoint.acq.reanalysis.results import load_record, load_results
@@ -62,6 +65,8 @@ def contents(path):
 
 def main():
     target = HERE / str(FORMAT_VERSION)
+    if target.exists():
+        target = HERE / f"{FORMAT_VERSION}-{version('nullpoint')}"
     if target.exists():
         sys.exit(f"{target} exists; delete it first, but only if that format has not been released")
     with tempfile.TemporaryDirectory() as scratch:

@@ -11,7 +11,7 @@ from nullpoint.acq.storage.layout import FORMAT_VERSION
 from nullpoint.config.errors import InputError
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=[*range(1, FORMAT_VERSION + 1), "1-1.1.0"])
 def folder(request, tmp_path):
     return shutil.copytree(Path(__file__).parent / str(request.param), tmp_path / "copy")
 
