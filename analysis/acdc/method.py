@@ -32,6 +32,7 @@ from .waits import with_waits_checked
 
 MICRO = 1e6
 _SETTLING_DOF = 30.0  # its size is partly a judgement
+_LARGE_REVERSAL = 7e-4  # beyond it, the fast protocol has not been shown to cover the truth
 _STRAY = 8.0  # robust standard deviations; noise alone all but never goes so far
 _UNSETTLED = 2e-3  # the part of a step that an ordinary converter's slow tail has left after a minute
 
@@ -107,7 +108,7 @@ def analyse(record: Record, indices: Sequence[int], recipe: Recipe) -> Findings:
             results += _results(own, index, pair, measured, inputs, applied.levels, proofs, shared)
             warnings += [*applied.warnings, *measured.warnings, *inputs.warnings]
             warnings += (f"{pair.subject} at {text}" for text in _cautions(record, index, pair, measured))
-            warnings += _lopsided(pair, measured)
+            warnings += _reversal_warnings(pair, measured)
             if pair.test.own_range or len(levels[pair.test.name]) > 1:
                 warnings[before:] = (_with_level(text, pair) for text in warnings[before:])
 
@@ -277,12 +278,20 @@ def _cautions(record: Record, index: int, measure: AcDcMeasure, measured: Measur
         yield from point_cautions(point, record.status == "running", alike=not measure.fast)
 
 
-def _lopsided(measure: AcDcMeasure, measured: Measured) -> Iterator[str]:
-    """The fixed protocol does not measure the tails, so it can only say what they would do."""
+def _reversal_warnings(measure: AcDcMeasure, measured: Measured) -> Iterator[str]:
+    """Where the reversal error can reach the result, and neither protocol can say by how much."""
     points = [each for each in measured.differences if each.count > 1 and not each.base]
-    if measure.fast or not points:
+    if not points:
         return
     reversal = max(abs(float(each)) for each in np.mean([point.reversal for point in points], axis=0))
+    if measure.fast:
+        if reversal > _LARGE_REVERSAL:
+            yield (
+                f"{measure.subject}: with a reversal error of {reversal * MICRO:.0f} {measure.unit}, "
+                f"short steps can be off by some tenths of a {measure.unit} more than U allows; "
+                "give `settle` a time"
+            )
+        return
     shift = abs(tail_leak(cycle_of(measure.pattern))) * reversal * _UNSETTLED
     if shift > max(float(np.median([point.u for point in points])) / 3, 1e-8):
         yield (

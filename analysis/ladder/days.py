@@ -174,6 +174,7 @@ def _combined(results: Sequence[Result]) -> Result:
         [Determination(n, each.time, each.value) for n, (_, each) in enumerate(weighed, 1)],
         {
             **{key: text for key, text in first.extras.items() if isinstance(text, str)},
+            **_checks(results),
             **extras,
             "days": len(days),
             "runs": len(results),
@@ -182,6 +183,12 @@ def _combined(results: Sequence[Result]) -> Result:
         },
         _means([(weight, each.room) for weight, each in weighed]),
     )
+
+
+def _checks(results: Sequence[Result]) -> dict[str, float | str | None]:
+    """A check has passed only if it did in every run."""
+    found = ((key, each.extras.get(key)) for key in ("proof", "settling") for each in results)
+    return {key: verdict for key, verdict in found if verdict not in ("passed", None)}
 
 
 def _means(weighed: Sequence[tuple[float, Mapping[str, float | str | None]]]) -> dict[str, float]:

@@ -162,3 +162,9 @@ def test_a_bare_difference_never_passes_for_the_standards_own(cli, tmp_path):
     drift = cli("drift", *sorted(runs.iterdir()), "--at", "2026-01-02")
     assert drift.code == 2
     assert named in drift.err
+
+
+def test_a_check_that_one_day_failed_has_not_passed():
+    good = {"proof": "passed", "settling": "passed"}
+    (one,) = combine_days([result(1, 0, extras=good), result(2, 1, extras=good | {"settling": "failed"})])
+    assert (one.extras["proof"], one.extras["settling"]) == ("passed", "failed")

@@ -53,6 +53,7 @@ def test_a_micropotentiometer_s_slow_reversal_error_is_no_mismatch(tmp_path):
     assert abs(run.errors()).max() < 0.2
     assert (run.results[0].count, len(run.results[0].determinations)) == (4, 4)
     assert run.results[0].extras["reversal_error"] == pytest.approx(2000, rel=0.02)
+    assert "with a reversal error of" in run.warnings()
 
 
 @pytest.mark.slow
