@@ -54,7 +54,8 @@ def test_the_guide_leads_to_a_campaign(tmp_path):
                 assert done.returncode == 0, f"{line}\n{done.stdout}\n{done.stderr}"
                 said[line] = done.stdout
         elif kind == "py":
-            assert text in (tmp_path / "acme-dvm/nullpoint_acme_dvm/driver.py").read_text(encoding="utf-8")
+            name = "simulator" if "Simulator(" in text else "driver"
+            assert text in (tmp_path / f"acme-dvm/nullpoint_acme_dvm/{name}.py").read_text(encoding="utf-8")
         elif kind == "toml" and text.startswith("frequencies"):
             campaign = tmp_path / "bench" / "campaign.toml"
             campaign.write_text(re.sub("frequencies.*\n", text, campaign.read_text("utf-8")), "utf-8")

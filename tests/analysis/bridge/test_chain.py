@@ -189,7 +189,7 @@ def test_a_triangle_closes_unless_a_standard_depends_on_its_wiring(tmp_path, mon
 
     def leaky(self, deviation, omega):
         wrong = self.name == "C10-A" and self.bench.circuit.position.balance.ratio == 1
-        return admittance(self, deviation + 1e-7 * wrong, omega)
+        return admittance(self, deviation + 2e-7 * wrong, omega)  # 5 σ, with each bridge's own injection gain
 
     monkeypatch.setattr(SimulatedCapacitor, "admittance", leaky)
     bad = Run(campaign, START | PAIR)

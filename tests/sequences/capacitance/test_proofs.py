@@ -33,7 +33,9 @@ def struck(instrument, kind, after, **more):
     ],
 )
 def test_a_meter_or_scanner_that_fails_spoils_only_what_follows(tmp_path, instrument, kind, more, cause):
-    run = Run(write_example(tmp_path, "capacitance-meter", METER), struck(instrument, kind, 190, **more))
+    campaign = write_example(tmp_path, "capacitance-meter", METER)
+    in_second_point = Run(campaign, APART).record.notes("determination")[3].elapsed + 50
+    run = Run(campaign, struck(instrument, kind, in_second_point, **more))
     assert (
         states(run) == ["done", "failed"] and cause in run.said() and "C10-B at 1 kHz failed" in run.warnings
     )
