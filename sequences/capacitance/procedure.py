@@ -137,7 +137,8 @@ class MeterReadings(Procedure):
             self.session.instrument(settings.switch, Switch).verify(settings.route(name))
         return (
             f"{name} reads {format_quantity(farads, 'F', 5)}, but its nominal value is "
-            f"{format_quantity(nominal, 'F')}; check its cables and its entry in the station"
+            f"{format_quantity(nominal, 'F')}; check its cables and its entry in the station, "
+            "and whether the meter is frozen"
         )
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.special import exprel
 
 from ...records import Floats, Integers
 from .response import Quickened, accumulated
@@ -125,6 +126,10 @@ def load_steps(seen: Intervals) -> Load:
     fading = np.exp(-2 * seen.since / seen.pairs[quieter][1].response.time_constant)
     noises, weights = np.column_stack([np.ones(len(owner)), fading]), np.ones(len(owner))
     course, slope = np.zeros((2, len(owner)))
+    # Of meters that are read in turn: the mean slope from this one's reading to the other's.
+    traces = seen.run.traces
+    apart = float(np.mean(traces[1 - quieter].time - traces[quieter].time))
+    rates = np.asarray(exprel(-apart / _LOAD_TIMES), float) / _LOAD_TIMES
     for _ in range(3):
         columns = np.column_stack([decays, seen.inputs[quieter]])
         means = np.add.reduceat(columns * weights[:, None], trace.first - np.arange(len(readings)))
@@ -133,7 +138,7 @@ def load_steps(seen: Intervals) -> Load:
             own = kinds == kind
             sums = columns[own, :-1].T * weights[own] @ columns[own]
             sizes = np.linalg.solve(sums[:, :-1] + np.eye(len(_LOAD_TIMES)) / _LOAD**2, sums[:, -1])
-            course[own], slope[own] = decays[own] @ sizes, decays[own] @ (-sizes / _LOAD_TIMES)
+            course[own], slope[own] = decays[own] @ sizes, decays[own] @ (-sizes * rates)
             columns[own, -1] -= columns[own, :-1] @ sizes
         weights = 1 / (noises @ nnls(noises * weights[:, None], columns[:, -1] ** 2 * weights)[0] + 1e-4)
     return Load(course - trace.means(course)[owner], slope)

@@ -1,5 +1,6 @@
 """Both protocols on benches that take time to settle. Errors are against the simulator's settled truth."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -62,7 +63,10 @@ def test_meters_that_are_read_one_after_the_other(tmp_path, monkeypatch):
     monkeypatch.setattr(Nanovoltmeter, "start", Voltmeter.start)
     monkeypatch.setattr(Nanovoltmeter, "fetch", lambda meter: (start(meter), fetch(meter))[1])
     run = Run(fast_campaign(tmp_path, frequencies=TWO), quiet(bench(**LOAD)))
-    assert abs(run.errors()).max() < 0.1
+    assert not run.warnings()
+    for error, result in zip(run.errors(), run.results, strict=True):
+        [settling] = [each.u for each in result.components if each.name == "Settling"]
+        assert abs(error) < 2 * math.hypot(result.u_a, settling) < 0.2
 
 
 @pytest.fixture(scope="module")
