@@ -157,8 +157,10 @@ class Jobs:
                 return
             for keys, problem in rows:
                 yield _merged(common, _Layer(keys, _in_row(problem)))
-        elif matrix and isinstance(matrix, list) and all(isinstance(row, dict) for row in _listed(matrix)):
-            for at, row in enumerate(_listed(matrix)):
+        elif (
+            (listed := _listed(matrix)) is matrix and listed and all(isinstance(row, dict) for row in listed)
+        ):
+            for at, row in enumerate(listed):
                 own = _Layer(row, _within(whole.place, "matrix", at))
                 yield _merged(common, own) if "matrix" in whole.keys else common
         else:

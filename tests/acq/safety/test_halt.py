@@ -167,3 +167,5 @@ def test_an_account_that_may_not_write_the_folder_is_refused(bench, tmp_path, cl
         tmp_path.chmod(0o755)
         assert all(each.code == 2 and "may write" in each.err for each in outcomes)
         assert is_live(bench) and look(archive)["status"] == "running"
+        monkeypatch.undo()
+        assert cli("control", archive, "stop").code == 0
