@@ -1,10 +1,12 @@
 """The fast ac-dc protocol on benches with the transients of real ones, against the classic protocol.
 
-    python benchmarks/acdc_settling.py [--seeds 100] [--first-seed 0] [--frequencies 7] [--jobs 1] [BENCH ...]
+    python benchmarks/acdc_settling.py [--seeds 100] [--first-seed 0] [--frequencies 7] [--warm-up 30]
+                                       [--jobs 1] [BENCH ...]
 
 Each seed draws the sizes of its bench's effects, which the sequence never sees. Errors are against the
 settled truth. No certificate is applied, so u is the measurement's own: repeatability, settling, exponents.
-Bench time is that of the whole run less its `warm_up`, with every check and proof.
+Bench time is that of the whole run less its `warm_up`, with every check and proof. Since the fast protocol
+works in the second half of the warm-up, its time is also given with that work counted.
 """
 
 import argparse
@@ -90,6 +92,10 @@ class Draw:
         curve = {"10 Hz": 0.0, "1 MHz": self.about(3e-6)}
         return {TEST: {"ac_heating": curve, "ac_heating_time_constant": f"{self.about(120)!r} s"}}
 
+    def flat_heating(self) -> Tables:
+        """The worst kind to miss, since it spoils every frequency."""
+        return {TEST: {"ac_heating": self.about(3e-6), "ac_heating_time_constant": f"{self.about(120)!r} s"}}
+
     def pickup(self) -> Tables:
         return {
             "meter_test": {
@@ -118,6 +124,7 @@ BENCHES = {
     "peltier": Bench((Draw.peltier,)),
     "reversal": Bench((Draw.slow_reversal,)),
     "heating": Bench((Draw.heating,), cause="heating by ac"),
+    "flat-heating": Bench((Draw.flat_heating,), cause="heating by ac"),
     "pickup": Bench((Draw.pickup,), cause="pickup"),
 }
 
@@ -133,7 +140,7 @@ def bench_file(bench: Bench, seed: int) -> dict[str, Any]:
 
 
 @cache
-def plan_for(frequencies: int, target: float | None) -> Plan:
+def plan_for(frequencies: int, warm_up: float, target: float | None) -> Plan:
     """With no target, the classic protocol."""
     # Whole tens of hertz, whose ripple a usual reading averages out; no two alike.
     hertz = np.geomspace(10, 9e5, frequencies).round(-1) + 10 * np.arange(frequencies)
@@ -142,6 +149,7 @@ def plan_for(frequencies: int, target: float | None) -> Plan:
         plan_of(Path(folder), target is None, listed)
         path = Path(folder) / "campaign.toml"
         text = re.sub(r"target = .*", f'target = "{target} µV/V"', path.read_text(encoding="utf-8"))
+        text = re.sub(r"warm_up = .*", f'warm_up = "{warm_up:g} min"', text)
         path.write_text(text + "bare_difference = true\n", encoding="utf-8")
         return load_plan(path, sim=True)
 
@@ -154,9 +162,9 @@ class Outcome(NamedTuple):
     warnings: str
 
 
-def run_once(name: str, frequencies: int, classic: bool, seed: int) -> Outcome:
+def run_once(name: str, frequencies: int, warm_up: float, classic: bool, seed: int) -> Outcome:
     bench = BENCHES[name]
-    run = simulate(plan_for(frequencies, None if classic else bench.target), bench_file(bench, seed))
+    run = simulate(plan_for(frequencies, warm_up, None if classic else bench.target), bench_file(bench, seed))
     record, found = run.record, evaluate(run.record)
     if run.error or run.bench.harm or len(found.results) != frequencies:
         raise SystemExit(f"{name}, seed {seed} failed: {run.error or run.bench.harm or found.warnings}")
@@ -177,12 +185,13 @@ def run_once(name: str, frequencies: int, classic: bool, seed: int) -> Outcome:
     ]
     phases = np.where(np.isin(steps.number, long), "long", steps.phase)
     minutes = {phase: float(lengths[phases == phase].sum()) for phase in ("long", "measure", "proof")}
+    minutes["all"] = float(lengths.sum()) - warm_up / frequencies
+    # From the first step that teaches or measures, wherever the warm-up ends.
+    first = np.flatnonzero(np.isin(phases, ("response", "measure")))[0]
+    minutes["working"] = max(float(lengths[first:].sum()), minutes["all"])
+    minutes["learning"] = float(lengths[phases == "response"].sum())
     warnings = [*found.warnings, *(note.data["text"] for note in record.notes("warning"))]
-    return Outcome(
-        points,
-        minutes | {"all": float(lengths.sum()) - record.setup.campaign.measure[0].warm_up * share},
-        " ".join(warnings),
-    )
+    return Outcome(points, minutes, " ".join(warnings))
 
 
 class Figures(NamedTuple):
@@ -219,8 +228,9 @@ def report(name: str, fast: Figures, classic: Figures) -> bool:
         )
     ratio = classic.minutes["all"] / minutes["all"]
     print(
-        f"  1/{ratio:.1f} of the time: long steps {minutes['long']:.2f}, others {minutes['measure']:.2f}, "
-        f"proofs {minutes['proof']:.2f} min"
+        f"  1/{ratio:.1f} of the time. With its work in the warm-up {minutes['working']:.2f} min, "
+        f"1/{classic.minutes['all'] / minutes['working']:.1f}: learning {minutes['learning']:.2f}, "
+        f"long steps {minutes['long']:.2f}, others {minutes['measure']:.2f}, proofs {minutes['proof']:.2f}"
     )
     checks = {f"covered or warned, {fast.honest:.1%}": fast.honest >= 0.92}
     if not bench.cause:
@@ -239,6 +249,7 @@ def main() -> None:
     parser.add_argument("--classic-seeds", type=int, default=10, help="for its time and its u")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--frequencies", type=int, default=7)
+    parser.add_argument("--warm-up", type=float, default=30.0, help="in minutes")
     parser.add_argument("--jobs", type=int, default=1)
     arguments, began = parser.parse_args(), time.monotonic()
     if unknown := set(arguments.benches) - set(BENCHES):
@@ -252,7 +263,7 @@ def main() -> None:
                 figures(
                     list(
                         pool.map(
-                            partial(run_once, name, arguments.frequencies, is_classic),
+                            partial(run_once, name, arguments.frequencies, arguments.warm_up, is_classic),
                             range(arguments.first_seed, arguments.first_seed + count),
                         )
                     ),

@@ -31,8 +31,7 @@ from .unknowns import as_pair, scatters, unmatched
 from .waits import with_waits_checked
 
 MICRO = 1e6
-_SETTLING_DOF = 30.0  # its size is partly a judgement
-_LARGE_REVERSAL = 7e-4  # beyond it, the fast protocol has not been shown to cover the truth
+_SETTLING_DOF = 10.0  # it is the spread of a mixture of accounts, which has long tails
 _STRAY = 8.0  # robust standard deviations; noise alone all but never goes so far
 _UNSETTLED = 2e-3  # the part of a step that an ordinary converter's slow tail has left after a minute
 
@@ -279,19 +278,11 @@ def _cautions(record: Record, index: int, measure: AcDcMeasure, measured: Measur
 
 
 def _reversal_warnings(measure: AcDcMeasure, measured: Measured) -> Iterator[str]:
-    """Where the reversal error can reach the result, and neither protocol can say by how much."""
+    """Where the fixed protocol's pattern lets the reversal error reach the result."""
     points = [each for each in measured.differences if each.count > 1 and not each.base]
-    if not points:
+    if measure.fast or not points:
         return
     reversal = max(abs(float(each)) for each in np.mean([point.reversal for point in points], axis=0))
-    if measure.fast:
-        if reversal > _LARGE_REVERSAL:
-            yield (
-                f"{measure.subject}: with a reversal error of {reversal * MICRO:.0f} {measure.unit}, "
-                f"short steps can be off by some tenths of a {measure.unit} more than U allows; "
-                "give `settle` a time"
-            )
-        return
     shift = abs(tail_leak(cycle_of(measure.pattern))) * reversal * _UNSETTLED
     if shift > max(float(np.median([point.u for point in points])) / 3, 1e-8):
         yield (

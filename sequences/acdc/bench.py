@@ -39,6 +39,7 @@ class TransferBench:
         self.aim_at(point)
         self.meters = [arm.voltmeter for arm in settings.arms]
         self.steps: list[Step] = []  # of the work in hand; whoever begins some clears it
+        self.warm_at = 0.0  # when the warm-up ends
         self._connected: str | None = None  # the source that is on the converters
         self._asked: dict[str, Output] = {}
         self._made: dict[str, Output] = {}
@@ -107,8 +108,11 @@ class TransferBench:
         self.program(state, scale)
         self._wait_settled(self.point.supply(state).source)
 
-    def apply(self, phase: str, state: str, scale: float = 1.0, **details: object) -> int:
-        """Put a state on the converters, from a source that has settled, and begin its step."""
+    def apply(self, phase: str, state: str, scale: float = 1.0, wide: bool = False) -> int:
+        """Put a state on the converters, from a source that has settled, and begin its step.
+
+        `wide` opens the switch first, so that the gap is wider by the time of a transfer's commands.
+        """
         supply, output = self.point.supply(state), self._output(state, scale)
         before = self._asked.get(supply.source)
         # Only a reversal, or a source that has no partner, is changed on the converters.
@@ -119,8 +123,8 @@ class TransferBench:
             self._transfer(self.point.supply(other))
         self.make_ready(state, scale)
         watched, asked = self._measuring is not None, self.session.now()
-        number = self.begin(phase, state, **details)
-        if self._transfer(supply) and watched and phase in ("measure", "settling"):
+        number = self.begin(phase, state)
+        if self._transfer(supply, wide) and watched and phase in ("measure", "settling"):
             self._transferred = asked
         return number
 
@@ -231,13 +235,13 @@ class TransferBench:
         level = self.ac_level if state == "ac" else math.copysign(self.base_level, -(state == "dc-"))
         return Output(level * scale, self.settings.level.unit, self.point.supply(state).frequency)
 
-    def _transfer(self, supply: Supply) -> bool:
+    def _transfer(self, supply: Supply, wide: bool = False) -> bool:
         """Gives whether the switch was moved."""
         moved = False
         if supply.route and not self.single_source:
             # The gap of a transfer leaves a dip, which cancels only if every step has the same one. So where
             # a pattern has steps with no change of source, every step begins by opening the switch.
-            if _stays_on_a_source(self.point.cycle):
+            if wide or _stays_on_a_source(self.point.cycle):
                 self._switch().open()
                 self._connected = None
             if self._connected != supply.source:

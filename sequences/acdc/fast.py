@@ -36,6 +36,7 @@ TRIM_BEYOND = 3e-6
 MATCHED, MATCHING = 30e-6, 4  # before the long steps; and the most determinations to spend on that
 FAR_OFF = 0.015  # a mismatch that leaves more in the slow tails than the fit should be asked to follow
 REJECTIONS_IN_A_ROW = 8
+WIDER = 0.08  # s, at most, that a gap is widened by: a deeper dip is no longer in proportion
 CALM, CALM_WITHIN = 2e-6, 600.0  # the outputs' relative change in a second, and the longest wait for it
 
 
@@ -50,6 +51,8 @@ class FastProtocol(TransferProtocol):
         self._pace: Paces | None = None
         self._long = False  # the steps in hand are those that watch the settling
         self._step_time = FAST_STEP
+        self._wide = False  # and their transfers have a wider gap
+        self._commands = math.inf  # seconds that an ordinary transfer takes
         self._due = 0.0  # the next transfer
         self._polarity = "dc+"  # of the next dc step
         self._trimmed: tuple[float, float] | None = None  # levels that wait for their sources to be idle
@@ -57,7 +60,7 @@ class FastProtocol(TransferProtocol):
         self._ended = {note.data["frequency"] for note in self.notes("point")}
         self._spent = dict.fromkeys(self._kept, 0.0)  # seconds, by frequency
         for note in self.notes("determination"):
-            self._spent[note.data["frequency"]] += note.data["seconds"]
+            self._spent[note.data["frequency"]] += note.data["seconds"] * (not note.data.get("warming"))
         self._expected = usual_time(settings.target, settings.time_limit)  # of one frequency
 
     @property
@@ -88,6 +91,10 @@ class FastProtocol(TransferProtocol):
 
     def while_warming(self) -> None:
         self.learn_response()
+
+    def head_start(self) -> float:
+        """How δ settles can be watched before the converters are ready to give δ itself."""
+        return 0.0 if self._ended else PATIENCE
 
     def learn_response(self) -> None:
         """Once for all frequencies, from small steps."""
@@ -196,10 +203,13 @@ class FastProtocol(TransferProtocol):
         self.bench.aim_at(point)
         self._trimmed, before, rejected, look_at = None, list[Step](), 0, FEWEST_DETERMINATIONS
         ready, count, reached = False, 0, False  # ready for long steps
+        settled_on = False  # they have been taken up since the warm-up ended
         while True:
             kept, spent = self._kept[frequency], self._spent[frequency]
             late = spent + 2 * pace.short > settings.time_limit
-            if kept >= look_at or (late and kept >= 2):
+            if warming := self.session.now() < self.bench.warm_at:
+                look_at = kept + 1 + FEWEST_DETERMINATIONS
+            elif kept >= look_at or (late and kept >= 2):
                 fitted = [self.fit(n, {frequency}, each.evidence)[0] for n, each in enumerate(pace.each)]
                 pace.look(fitted)
                 every = [each.difference() for each in fitted]
@@ -208,20 +218,27 @@ class FastProtocol(TransferProtocol):
                 if (reached and not pace.watching) or (late and so_far.count):
                     break
                 # The first determination tells little, since what went before it is fitted too.
-                needed = 1 + (kept - 1) * (so_far.u / target) ** 2 if so_far.count else kept
+                needed = kept + max(so_far.count - 1, 0) * (np.nan_to_num(so_far.u / target) ** 2 - 1)
                 # A long point is not fitted again after every determination.
-                look_at = max(kept + 1, min(int(0.85 * needed), 3 * kept), int(1.03 * kept))
+                look_at = max(kept + 1, min(int(0.85 * needed), int(1.6 * kept)), int(1.03 * kept))
                 if self._long and pace.watching:
-                    look_at = max(kept + 1, int(1.15 * kept))
+                    look_at = max(kept + 1, int(1.1 * kept))
                 else:
-                    self._expected = min(needed * spent / kept, settings.time_limit)
+                    left = (needed - kept) * 2 * self._step_time
+                    self._expected = min(spent + left, settings.time_limit)
             self.prove_if_due()
             # If time is short, the target comes before the long steps.
-            long = ready and pace.watching and (reached or self._long or settings.time_limit >= PATIENCE)
-            if long and not self._long:
+            spare = warming or reached or settled_on or settings.time_limit >= PATIENCE
+            long = ready and pace.watching and spare
+            if long and not self._long and not warming:
                 look_at = kept + FEWEST_LONG
             self._long, self._step_time = pace.next_step(long, (settings.time_limit - spent) / 2)
-            self.show(f"{point}: determination {kept + 1}{', watching the settling' * self._long}")
+            settled_on = self._long and not warming
+            # Only gaps of two widths tell what follows a dip from what follows every change of state.
+            # Each polarity has both.
+            self._wide = self._long and pace.doubts_the_cause and kept % 4 < 2 and self._commands < WIDER
+            doing = ", watching the settling" * self._long + ", still warming up" * warming
+            self.show(f"{point}: determination {kept + 1}{doing}")
             pair, count = self.attempt(self.determination), count + 1
             while self._abandoned:
                 self.keep(point, self._abandoned.pop(0), "a fault or a pause cut it short")
@@ -247,7 +264,7 @@ class FastProtocol(TransferProtocol):
         self._ended.add(frequency)
         self._expected = self._expected if fitted[0].watched else spent
         pace.end(fitted)
-        self._long, self._step_time = False, pace.short
+        self._long, self._wide, self._step_time = False, False, pace.short
         self.show(f"{point}: {'done' if so_far.u <= target else 'the target was missed'}")
 
     def determination(self) -> list[Step]:
@@ -270,8 +287,9 @@ class FastProtocol(TransferProtocol):
         bench, session = self.bench, self.session
         session.wait(self._due - session.now())
         asked = session.now()
-        number = bench.apply(phase, state, scale)
+        number = bench.apply(phase, state, scale, wide=self._wide)
         began = session.now()
+        self._commands = self._commands if self._wide else began - asked
         bench.steps.append(Step(number, phase, state, began, bench.made(state), (math.nan, math.nan)))
         bench.read()  # at once, since the first reading measures the dip
         reading, count = session.now() - began, 1
@@ -329,17 +347,19 @@ class FastProtocol(TransferProtocol):
 
     def keep(self, point: Point, steps: Sequence[Step], rejected: str | None) -> None:
         seconds = max(len(steps) * self._step_time, 2 * (steps[-1].time - steps[0].time))
+        warming = steps[0].time < self.bench.warm_at
         self.session.note(
             "determination",
             frequency=point.frequency,
             steps=[step.number for step in steps],
             seconds=seconds,
             watching=self._long,
+            warming=warming,
             rejected=rejected,
             **self._as_noted,
         )
         self._kept[point.frequency] += rejected is None
-        self._spent[point.frequency] += seconds
+        self._spent[point.frequency] += seconds * (not warming)
         self._first_step.setdefault(point.frequency, steps[0].number)
 
     def fit(self, unknown: int, frequencies: Collection[float], before: Evidence) -> list[Fitted]:
@@ -358,6 +378,7 @@ class FastProtocol(TransferProtocol):
             seconds += max(
                 settling_time(self.settings.target, self.settings.time_limit) - self._spent[left[0]], 0.0
             )
+        waiting = max(waiting, self.bench.warm_at - self.session.now())
         self.session.progress(text, waiting + seconds, first)
 
 

@@ -133,7 +133,7 @@ class AcDcTransfer(Procedure):
         self.protocol.bench, self.base = bench, None
 
     def warm_up(self, seconds: float) -> None:
-        """At the level, on dc or at the reference frequency. The opening proof comes near the end."""
+        """At the level, on dc or at the reference frequency. The opening proof comes in its second half."""
         bench, session = self.protocol.bench, self.session
 
         def switch_on(_: bool) -> None:
@@ -151,21 +151,23 @@ class AcDcTransfer(Procedure):
                 bench.read()
 
             while session.now() < until:
-                self.protocol.show("warming up", ends - session.now())
+                self.protocol.show("warming up", bench.warm_at - session.now())
                 self.protocol.attempt(look)
 
         session.attempt(switch_on)
         self.protocol.start_afresh()
         ends = session.now() + seconds
-        keep_warm(ends - min(seconds / 2, PROOF_AHEAD))
+        bench.warm_at, head_start = max(bench.warm_at, ends), self.protocol.head_start()
+        keep_warm(ends - min(seconds / 2, max(PROOF_AHEAD, head_start)))
         try:
             self.prove()
         except Doubt as doubt:
             self.prover.doubt(str(doubt))
             raise Stop(f"the bench failed its proof: {doubt}") from None
         self.protocol.while_warming()
-        self.protocol.attempt(back_to_the_base)
-        keep_warm(ends)
+        if not head_start:
+            self.protocol.attempt(back_to_the_base)
+            keep_warm(bench.warm_at)
 
 
 def _name(settings: AcDcMeasure, point: Point) -> str:

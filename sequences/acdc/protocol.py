@@ -60,6 +60,10 @@ class TransferProtocol(ABC):
     def while_warming(self) -> None:  # noqa: B027 - the fixed protocol has nothing of the kind
         """In the last minutes of a warm-up, whatever needs the converters calm but not yet at their best."""
 
+    def head_start(self) -> float:
+        """Seconds of the warm-up that `measure` could use. Nothing counts before `bench.warm_at`."""
+        return 0.0
+
     def notes(self, kind: str) -> list[Event]:
         """Without those that a failed proof or an interruption has left in doubt."""
         proofs = Proofs(self.session.notes(PROOF), running=self.proving)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...analysis.acdc.fast.checked import Evidence
 from ...analysis.acdc.fast.point import Fitted
 from ...analysis.acdc.fast.rows import MICRO
-from ...analysis.acdc.fast.study import PATIENCE, Study, evidence_of
+from ...analysis.acdc.fast.study import PATIENCE, RULED_OUT, Study, evidence_of
 from ...analysis.acdc.fast.transients import reversal_left_after
 from ...config.acdc.measure import AcDcMeasure
 from ..session import Session
@@ -14,7 +16,8 @@ LONG_STEP = 60.0  # s; three time constants of a slow source. A longer one shows
 LONGEST_STEP = 200.0  # s
 FEWEST_LONG = 4  # determinations
 LEFT_AT_MOST = 0.7  # targets that may still be unsettled when an ordinary step ends
-UNSUSPECTED = 0.3  # the logarithm of the odds of heating by ac, at most, when patience has run out
+# The logarithm of the odds of heating by ac that ends the watch, as the time goes beyond its patience.
+OVERTIME, UNSUSPECTED = (5 / 6, 4 / 3), (RULED_OUT, 0.3)
 
 
 class Pace:
@@ -95,8 +98,10 @@ class Pace:
         if spent > 2 * max(PATIENCE, others) or spent > 2 * self._settings.time_limit:
             return True
         # The other points will add to what is known of the quick transients, but not of the slow ones.
-        unlikely = spent > max(PATIENCE, others) and study.odds_of_heating < UNSUSPECTED
-        return latest.u_settling * MICRO <= study.resolution and (study.heating_is_ruled_out or unlikely)
+        if study.may_be_pickup and spent <= PATIENCE:
+            return False
+        allowed = float(np.interp(spent / max(PATIENCE, others), OVERTIME, UNSUSPECTED))
+        return latest.u_settling * MICRO <= study.resolution and study.odds_of_heating < allowed
 
 
 class Paces:
@@ -109,6 +114,10 @@ class Paces:
     @property
     def watching(self) -> bool:
         return any(pace.watching for pace in self.each)
+
+    @property
+    def doubts_the_cause(self) -> bool:
+        return any(pace.watching and pace.study.may_be_pickup for pace in self.each)
 
     def next_step(self, long: bool, most: float) -> tuple[bool, float]:
         asking = [pace for pace in self.each if pace.watching] or self.each

@@ -5,19 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from ...records import Floats
 from .fit import Estimate, Fit, KnownNoise, upper_triangle
 from .rows import MICRO, Intervals, Rows
-from .transients import COUNT, STATE_SIZES, History, dip_terms, load_steps, transient_terms
+from .transients import COUNT, STATE_SIZES, History, dip_terms, load_steps, reversal_squares, transient_terms
 
 _ANY_SIZE = 30.0  # µV/V; while the noise is learnt, a transient of the state may be this large
 # Of the target: no interval is taken to be quieter. On a very quiet bench, slow transients would otherwise be
 # fitted to the last small faults of the other terms, and extrapolated.
 _QUIETEST = 0.25
 _TAKEN_AS_KNOWN = 1e3
-_MOST_DOF = 30.0  # that one point's noise is worth at another frequency
+_MOST_DOF = 60.0  # that one point's noise is worth at another frequency
 _ALIKE, _OTHER_DIPS = (
     0.05,
     100.0,
@@ -62,24 +63,32 @@ class Checked(NamedTuple):
 def fit_checked(
     runs: Sequence[Intervals],
     histories: Sequence[History],
+    warming: NDArray[np.bool_],
     delay: tuple[float, float],
     before: Evidence,
     drift_order: int | None,
     target: float,
 ) -> Checked:
-    """The noise is learnt with the transients as free as the points `before` have left them."""
+    """The noise is learnt with the transients as free as the points `before` have left them.
+
+    `warming` marks the steps of the warm-up. They have a difference and a reversal error of their own.
+    """
     # Ripple may call for longer readings, which have another noise and see the dips otherwise.
     spacing = float(np.median(np.diff(runs[0].trace.time)))
     alike = not before.spacing or abs(spacing / before.spacing - 1) < _ALIKE
     parts, terms = list[Rows](), list[Floats]()
-    for run, history, drift in zip(runs, histories, _drifts(runs, drift_order), strict=True):
+    marks = np.split(warming, np.cumsum([len(run.run.states) for run in runs[:-1]], dtype=np.int64))
+    each_run = zip(runs, histories, marks, reversal_squares(runs), _drifts(runs, drift_order), strict=True)
+    for run, history, early, square, drift in each_run:
         load = load_steps(run)
         own = [] if alike else [*dip_terms(run, _OTHER_DIPS), load.slope * _OTHER_DELAY]
+        if warming.any():
+            own += [each * early[run.trace.owner] * _DRIFT for each in (run.states == 0, run.states)]
         part = run.rows(own + drift, _BEFORE)
         # Meters that cannot be started together are read one after the other.
         later = float(np.mean(run.trace.time - run.run.traces[0].time))
         parts.append(part._replace(changes=part.changes - np.diff(load.slope) * (delay[0] - later)))
-        terms.append(np.diff(transient_terms(run, history, load, delay[1]), axis=0))
+        terms.append(np.diff(transient_terms(run, history, load, delay[1], square), axis=0))
     free = 2 + (1 if drift_order is None else drift_order)  # with the reversal error and the difference
     widths = np.append(np.maximum(_ANY_SIZE / STATE_SIZES, 1), np.ones(COUNT - len(STATE_SIZES)))
     known = upper_triangle(np.vstack([before.rows, np.eye(COUNT, COUNT + 1) / widths[:, None]]))[:-1]

@@ -15,6 +15,7 @@ from .checked import Evidence
 from .point import Fitted, fit_point
 from .reading import Learnt, TooFewReadings, learn
 from .study import Study
+from .transients import COUNT
 
 _EXPONENT_DOF = 8.0  # its uncertainty is partly a judgement, good to a quarter of itself
 _ENDINGS = {None: "where the run ended", False: "at the `time_limit`", True: "in this analysis"}
@@ -59,7 +60,9 @@ def fast_differences(record: Record, index: int, measure: AcDcMeasure, recipe: R
     else:
         return Measured([], [], method='The fast protocol (settle = "auto") had not yet learnt the response.')
     before = Evidence.none() if checked else None
-    if not lessons and (noted := record.notes("settling", index)):
+    # Another release may have had other terms.
+    noted = [note for note in record.notes("settling", index) if len(note.data["transients"]) == COUNT]
+    if noted and not lessons:
         before = Evidence.from_note(noted[-1].data)
     fitted, evidence = fit_points(record, measure, notes, learnt, recipe, before)
     study = evidence and Study(measure, evidence, [each for each in fitted if each.watched])
@@ -115,10 +118,12 @@ def _missed(record: Record, index: int, measure: AcDcMeasure, points: Sequence[D
 def _method(
     measure: AcDcMeasure, learnt: Learnt, recipe: Recipe, points: Sequence[Fitted], study: Study | None
 ) -> Iterator[str]:
-    yield f"After a warm-up of {measure.warm_up / 60:.3g} min, small steps gave each converter's response:"
+    yield f"The warm-up lasted {measure.warm_up / 60:.3g} min. Small steps gave each converter's response:"
     for arm, (response, *_) in zip(measure.arms, learnt.channels, strict=True):
         tails = f", and {sum(size for size, _ in response.tails):z.1%} of a step in slower tails"
         yield f"{arm.standard} has a time constant of {response.time_constant:.3g} s{tails}."
+    if study:
+        yield "A tail too slow for those steps can put an exponent 1 % off, but that divides out of δ."
     yield "Dc+, ac, dc- and ac then followed one another in steps that were read throughout."
     yield "A determination is a dc step and the ac step after it."
     if lengths := [each.step_time for each in points if each.runs and not each.watched]:
@@ -145,9 +150,13 @@ def _method(
             f"At {at}, steps of {study.step_time:.0f} s showed how δ settles. Every frequency is corrected "
             "to the settled value. The doubt in that is the line Settling of the budget, which they share."
         )
+        if any(len(each.counted) < len(each.kept) for each in study.watched):
+            yield "They began in the warm-up. Those steps show only the settling, and are no part of a value."
         if not study.is_slow:
+            size = study.heating_ruled_out
             yield (
-                f"Heating by ac of {study.heating:.2g} {measure.unit}, with a time constant of 2 min, "
-                f"{'is unlikely' if study.heating_is_ruled_out else 'could not be ruled out'}. Less of it, "
-                "or a slower kind, would not have been seen."
+                f"Heating by ac of {size:.2g} {measure.unit} or more, with a time constant of 2 min, is "
+                "unlikely. Less of it, or a slower kind, could have passed unseen, and is not in U."
+                if math.isfinite(size)
+                else "Heating by ac could not be ruled out, and is not in U."
             )

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares, minimize_scalar, nnls
 
 from ...records import Floats, Integers
 from .fit import upper_triangle
-from .response import Channel, Quickened, Response, Trace
+from .response import Channel, Quickened, Response, Trace, accumulated
 
 _APART = 2.0  # the ratio of each time constant to the one before
 _SLOWEST = 6.0  # tail, in steps
@@ -47,8 +47,16 @@ class _Search:
         self.length = float(trace.time[-1] - trace.time[0]) / len(trace.transfers)
         age, since = (trace.middle - trace.time[0]) / self.length, trace.middle - trace.transfers[trace.owner]
         ac, first = (states == 0)[trace.owner], np.diff(trace.owner, prepend=-1) > 0
-        times = np.geomspace(max(2.0, 2 * self.spacing), self.length, 5)
-        columns = [each * np.exp(-since / seconds) * _OF_THE_STATE for each in (ac, ~ac) for seconds in times]
+        times = np.geomspace(max(2.0, 2 * self.spacing), self.length, 6)
+        # Such a lag starts each step from where the last one left it, and acts in proportion to the level.
+        lengths, goals = np.diff(trace.transfers, prepend=trace.transfers[0]), (states == 0) * 1.0
+        levels = trace.value[np.append(trace.first[1:], 0) - 1] * 1e-6 / self._scale
+        columns = list[Floats]()
+        for seconds in times:
+            left = accumulated(np.exp(-lengths / seconds), np.diff(goals, prepend=0.0)) * levels
+            columns += [
+                each * left[trace.owner] * np.exp(-since / seconds) * _OF_THE_STATE for each in (ac, ~ac)
+            ]
         columns += [(trace.owner == 0) * np.exp(-since / seconds) * _OF_THE_STATE for seconds in times[-3:]]
         # The drift, and what earlier steps have left in the tails.
         free = [*np.eye(len(trace.transfers))[:, trace.owner], age, age**2, age**3]
@@ -160,7 +168,9 @@ def learn_exponent(trace: Trace, response: Response, settings: Floats, states: I
     design = np.column_stack([np.where(dc, np.log(np.abs(settings)), 0), dc, ~dc, ages])[1:]
     inverse = np.linalg.pinv(design)
     terms = inverse @ means[1:]
-    within = float(np.var(logs - means[trace.owner]) / np.bincount(trace.owner)[1:].mean())
+    # From second differences: a load step or a slow reversal error is alike in like steps, and is no noise.
+    scatter = 1.4826 * float(np.median(np.abs(np.diff(logs, 2)))) / math.sqrt(6)
+    within = scatter**2 / float(np.bincount(trace.owner)[1:].mean())
     between = float(np.sum((means[1:] - design @ terms) ** 2) / (len(design) - len(terms)))
     noise = math.sqrt(max(within, between)) * float(np.linalg.norm(inverse[0]))
     doubt = math.hypot(response.misfit, _TAIL_DOUBT * sum(size for size, _ in response.tails))

@@ -14,7 +14,8 @@ from scipy.special import logsumexp
 
 from ...records import Floats
 from .checked import Evidence
-from .transients import STATE_SIZES, TIMES, left_after
+from .fit import upper_triangle
+from .transients import COUNT, OF_THE_REVERSAL, STATE_SIZES, TIMES, left_after
 
 # What each cause does to the three banks of the state's terms.
 _POLARITY, _AC, _AC_SOURCE = (0, 0, 1), (-1, 1, 0), (1, 0, 0)
@@ -27,6 +28,7 @@ _SLOW_TIMES, _SLOW_SHARE = (32.0, 64.0, 128.0), 0.003
 # A spread over all time constants: the size of each, the slowest, and the share of benches.
 _SPREADS = ((0.0, 0.0, 0.94), (0.3, 8, 0.02), (3, 8, 0.02), (0.3, 32, 0.005), (3, 32, 0.01), (30, 32, 0.005))
 _OWN = [(cause, seconds) for cause in (_AC, _AC_SOURCE) for seconds in (4.0, 16.0)]
+_REVERSAL_SCALES = np.geomspace(1e-4, 1, 9)  # of its terms; each is as likely as the next
 _PLAIN = 4.5  # standard deviations
 _STATE = len(STATE_SIZES)
 
@@ -132,16 +134,33 @@ def _weigh(
     return _Weighed(logs, heated, mean, covariance + np.outer(mean, mean))
 
 
+def _with_reversal_narrowed(rows: Floats) -> Floats:
+    """Most reversal errors appear at once, and their terms, left wide, would only add noise to each point.
+
+    So those terms are allowed three times the size that the readings bear out.
+    """
+    others = np.delete(rows[:, :-1], OF_THE_REVERSAL, axis=1)
+    root = np.linalg.cholesky(np.eye(COUNT) + others @ others.T)
+    white = np.linalg.solve(root, np.column_stack([rows[:, OF_THE_REVERSAL], rows[:, -1]]))
+    left, singular, _ = np.linalg.svd(white[:, :-1], full_matrices=False)
+    variances = 1 + np.outer(_REVERSAL_SCALES, singular) ** 2
+    logs = -np.sum((white[:, -1] @ left) ** 2 / variances + np.log(variances), axis=1) / 2
+    scale = min(3 * math.sqrt(np.exp(logs - logsumexp(logs)) @ _REVERSAL_SCALES**2), 1.0)
+    prior = np.eye(COUNT, COUNT + 1)[OF_THE_REVERSAL] * math.sqrt(1 / scale**2 - 1)
+    return upper_triangle(np.vstack([rows, prior]))[:-1]
+
+
 def settling_of(evidence: Evidence, heating: float, slow_seen: bool = False) -> Settling:
     """`heating` is the size, in µV/V, of a heating by ac that is to be ruled out.
 
     Few benches take minutes to settle, so that weighs little, unless it is taken as `slow_seen`.
     """
     slow_shares = (_SLOW_SEEN if slow_seen else _SLOW).log_shares
-    left, singular, right = np.linalg.svd(evidence.rows[:, :-1])
+    rows = _with_reversal_narrowed(evidence.rows)
+    left, singular, right = np.linalg.svd(rows[:, :-1])
     # With only the small transients that every bench has.
     covariance = right.T / (1 + singular**2) @ right
-    mean = right.T @ (singular / (1 + singular**2) * (left.T @ evidence.rows[:, -1]))
+    mean = right.T @ (singular / (1 + singular**2) * (left.T @ rows[:, -1]))
     state = right[:, :_STATE] / STATE_SIZES
     information, pull = state.T * (singular**2 / (1 + singular**2)) @ state, mean[:_STATE] / STATE_SIZES
     weighed = [

@@ -8,22 +8,24 @@ import numpy as np
 
 from ....config.acdc.measure import AcDcMeasure
 from ....config.quantities import format_quantity
+from ...records import Floats
 from ..points import Difference
 from .checked import Evidence
 from .point import Fitted
 from .rows import MICRO
 from .settling import Settling, discord, settling_of
-from .transients import TIMES, left_after
+from .transients import TIMES, left_after, settled_square
 
 _HEATING = 3.0, 12.0  # the heating by ac to be ruled out: in µV/V, or in targets if that is more
-_ALARM, _RULED_OUT = (
+_ALARM, RULED_OUT = (
     math.log(30),
     -math.log(8),
 )  # odds; as the readings come, chance all but never reaches the first
 _OF_THE_DIFFERENCE = 1.5e-3
 PATIENCE = 1800.0  # s of long steps for which a doubt is pursued, even if the other points take less
 _SUSPECT = math.log(8)  # where the long steps had to end between the two
-_NOT_THERMOELECTRIC = 0.03  # the probability from which pickup must be named
+_SEEN = math.log(10)  # odds of a quick transient, from which the correction follows it nearly in full
+_NOT_THERMOELECTRIC = 0.1  # the probability from which pickup must be named
 _HISTORY = (
     0.1  # of what has not settled when a step ends: the next step may inherit it otherwise than modelled
 )
@@ -62,7 +64,7 @@ class Study:
     @property
     def long_times(self) -> list[float]:
         """The seconds of each long determination that counts."""
-        notes = [point.notes[place].data for point in self.watched for place in point.kept]
+        notes = [point.notes[place].data for point in self.watched for place in point.counted]
         return [each["seconds"] for each in notes if each.get("watching")]
 
     @property
@@ -70,17 +72,24 @@ class Study:
         return self._in_long_steps.odds_of_heating
 
     @property
-    def heating_is_ruled_out(self) -> bool:
-        return self.odds_of_heating < _RULED_OUT
+    def heating_ruled_out(self) -> float:
+        """The least size, from `heating` upward, that the long steps speak against; infinite if none is."""
+        evidence = evidence_of(self.watched)
+        sizes = (self.heating * 1.2**power for power in range(20))
+        against = (each for each in sizes if settling_of(evidence, each, True).odds_of_heating < RULED_OUT)
+        return next(against, math.inf)
+
+    @property
+    def pickup(self) -> float:
+        """The probability that a transient which is plain to see is not thermoelectric; 0 with none."""
+        return max(
+            each.follows_ac * (each.odds_of_quick > _SEEN and self._moves(each) > self.target)
+            for each in (self.settling, self._in_long_steps)
+        )
 
     @property
     def may_be_pickup(self) -> bool:
-        return any(
-            each.odds_of_quick > _ALARM
-            and each.follows_ac > _NOT_THERMOELECTRIC
-            and self._moves(each) > self.target
-            for each in (self.settling, self._in_long_steps)
-        )
+        return self.pickup > _NOT_THERMOELECTRIC
 
     @staticmethod
     def _moves(settling: Settling) -> float:
@@ -95,14 +104,19 @@ class Study:
         if point.checked is None:
             return point.difference()
         _, assumed, leak, _ = point.checked
-        leaked, u = self.settling.of(leak)
-        u = math.hypot(u, _HISTORY * self.settling.left(point.step_time)[0] / MICRO)
+        leaked, u = self.settling.of(self._unsettled(point, leak))
+        u = math.hypot(u, _HISTORY * self.settling.left(point.counted_step_time)[0] / MICRO)
         u = math.hypot(u, self._discord(point))
         if self.is_slow and self.watched:
             # Whatever was seen at one frequency alone is neither surely there nor surely absent at the rest.
             beyond = self._in_long_steps.left(self.step_time / 2)
             u = math.hypot(u, _OTHER_FREQUENCY * math.hypot(*beyond) / MICRO)
         return point.difference(float(leak @ assumed) - leaked, u, self._reversal)
+
+    def _unsettled(self, point: Fitted, leak: Floats) -> Floats:
+        """What a unit of each transient puts between a point's value and the settled one."""
+        reference, test = np.nan_to_num(point.difference(reversal=self._reversal).reversal).tolist()
+        return leak + settled_square(reference - test)
 
     def _discord(self, point: Fitted) -> float:
         return discord(point.checked.evidence, point.checked.leak, self.settling) if point.checked else 0.0
@@ -118,8 +132,7 @@ class Study:
                 )
         at = f"{name} at {format_quantity(self.watched[0].frequency, 'Hz')}" if self.watched else name
         worst = (
-            max((self.settling.of(each.checked.leak)[1] for each in points if each.checked), default=0.0)
-            * MICRO
+            max((self.difference(each).u_settling for each in points if each.checked), default=0.0) * MICRO
         )
         if self.is_slow:
             settling, late = self._in_long_steps, self.step_time

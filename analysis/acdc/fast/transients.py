@@ -4,6 +4,7 @@ No one form is assumed. Each cause has a bank of exponentials an octave apart, w
 decay, and each exponential remembers the steps that really went before it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,14 @@ from ...records import Floats, Integers
 from .response import Quickened, accumulated
 from .rows import MICRO, Intervals
 
-TIMES = 2.0 ** np.arange(-1, 8)  # s
+TIMES = np.exp2(np.arange(-1, 8, dtype=np.float64))  # s
 # The first terms follow the state: what ac has yet to build up, what it leaves on dc, and what a polarity
 # has yet to build up. These are their sizes in µV/V on a bench that shows nothing of the kind.
 STATE_SIZES = np.tile(np.interp(TIMES, [0.5, 1, 2, 4], [5, 0.5, 0.05, 0.015]), 3)
-_REVERSAL = 300.0  # µV/V; so wide that it only keeps the fit well posed
+_REVERSAL = 300.0  # µV/V; enough for a micropotentiometer
+# s; half an octave apart, since a reversal error can be thousands of times the noise
+_REVERSAL_TIMES = np.exp2(np.array([0, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6], np.float64))
+OF_THE_REVERSAL = slice(len(STATE_SIZES), len(STATE_SIZES) + 2 * len(_REVERSAL_TIMES))
 # The part of a step that the learning may have missed or misplaced, by time constant.
 _TAILS = {3.0: 1e-3, 7.0: 1e-3, 15.0: 1e-3, 30.0: 1.5e-3, 60.0: 2.5e-3, 120.0: 4e-3}
 _DIPS = {0.25: 1.0, 0.5: 0.1, 1: 1e-2, 2: 3e-3, 4: 1e-3, 8: 1e-3, 16: 1e-3, 32: 1.5e-3, 64: 4e-3}
@@ -26,7 +30,9 @@ _USUAL_MISFIT = 1e-3  # beyond it, those doubts grow in proportion
 _DIP_SIZE = 0.25  # a delay makes a dip look larger or smaller than it was, by about this part
 _LOAD_TIMES, _LOAD = TIMES[2:7], 50.0  # s, and µV/V: a source's load step
 REMEMBERED = 24  # steps before a run
-COUNT = len(STATE_SIZES) + 2 * len(TIMES) + len(_DIPS) + 2 * len(_TAILS) + 6
+# Times half the square of a reversal error: ±1 or 2, as that multiplies the input or the output.
+_SQUARE = 1.5
+COUNT = len(STATE_SIZES) + 2 * len(_REVERSAL_TIMES) + len(_DIPS) + 2 * len(_TAILS) + 7
 
 
 class History(NamedTuple):
@@ -43,7 +49,7 @@ class Load(NamedTuple):
     slope: Floats
 
 
-def transient_terms(seen: Intervals, history: History, load: Load, u_delay: float) -> Floats:
+def transient_terms(seen: Intervals, history: History, load: Load, u_delay: float, square: Floats) -> Floats:
     """A column for each term, scaled to its likely size, and a row for each interval."""
     doubt = max(1.0, *(channel.response.misfit / _USUAL_MISFIT for _, channel in seen.pairs))
     return np.column_stack(
@@ -53,6 +59,7 @@ def transient_terms(seen: Intervals, history: History, load: Load, u_delay: floa
             *seen.time_constant_doubts(),
             load.slope * u_delay,
             *_of_the_input(seen, load, doubt),
+            square,
         ]
     )
 
@@ -64,21 +71,47 @@ def left_after(seconds: float) -> Floats:
 
 def reversal_left_after(seconds: float) -> Floats:
     """Likewise for the reversal error, with the terms that come before its own."""
-    return np.append(np.zeros(len(STATE_SIZES) + len(TIMES)), np.exp(-seconds / TIMES) * _REVERSAL)
+    before = np.zeros(len(STATE_SIZES) + len(_REVERSAL_TIMES))
+    return np.append(before, np.exp(-seconds / _REVERSAL_TIMES) * _REVERSAL)
+
+
+def settled_square(reversal: float) -> Floats:
+    """The last term does not die away. This is what a unit of it takes from the settled δ, as a ratio."""
+    return np.append(np.zeros(COUNT - 1), (reversal / 2) ** 2 / 2 * _SQUARE)
+
+
+def reversal_squares(runs: Sequence[Intervals]) -> list[Floats]:
+    """The last term, for each run. A slow reversal error cancels between the polarities, but not its square.
+
+    Where that matters it dwarfs all else in the difference, which therefore gives its course.
+    """
+    from_ac = [run.difference - run.difference[run.states == 0].mean() for run in runs]
+    every, states = np.concatenate(from_ac), np.concatenate([run.states for run in runs])
+    dc = (every[states == 1].mean() + every[states == -1].mean()) / 2
+    return [
+        (each - dc * (run.states != 0)) ** 2 / 2 / MICRO * _SQUARE
+        for run, each in zip(runs, from_ac, strict=True)
+    ]
 
 
 def _of_the_state(seen: Intervals, history: History) -> Floats:
-    count, owner = len(seen.run.states), seen.trace.owner
+    count = len(seen.run.states)
     began, states = (each[-count - REMEMBERED :] for each in history)
-    goals = np.column_stack([states == 0, states])[..., None] * np.ones(len(TIMES))
-    lags = [goals.mean(axis=0)]  # of ac, and of the polarity, as each step begins
-    for goal, kept in zip(goals, np.exp(-np.diff(began)[:, None] / TIMES), strict=False):
-        lags.append(goal + (lags[-1] - goal) * kept)
-    left = (np.array(lags) - goals)[-count:][owner] * np.exp(-seen.since[:, None] / TIMES)[:, None]
-    of_ac, of_polarity, sign = left[:, 0], left[:, 1], seen.states[:, None]
+
+    def left(goals: Integers, times: Floats) -> Floats:
+        """How far lags of these time constants are from the goal of each step."""
+        lags = [np.full(len(times), goals.mean())]  # as each step begins
+        for goal, kept in zip(goals, np.exp(-np.diff(began)[:, None] / times), strict=False):
+            lags.append(goal + (lags[-1] - goal) * kept)
+        at_first = (np.array(lags) - goals[:, None])[-count:]
+        return at_first[seen.trace.owner] * np.exp(-seen.since[:, None] / times)
+
+    sign = seen.states[:, None]
     on_ac, on_dc = sign == 0, sign != 0
+    of_ac, of_polarity = left(1 - np.abs(states), TIMES), left(states, TIMES)
     state = np.hstack([-of_ac * on_ac, of_ac * on_dc, -of_polarity * sign]) * STATE_SIZES
-    return np.hstack([state, of_polarity * on_ac * _REVERSAL, of_polarity * on_dc * _REVERSAL])
+    reversal = left(states, _REVERSAL_TIMES) * _REVERSAL
+    return np.hstack([state, reversal * on_ac, reversal * on_dc])
 
 
 def dip_terms(seen: Intervals, doubt: float) -> list[Floats]:

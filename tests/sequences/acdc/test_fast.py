@@ -46,6 +46,34 @@ def test_the_example_meets_its_target_and_the_truth(example):
     }
 
 
+def test_steps_in_the_warm_up_show_the_settling_and_give_no_value(example):
+    record, top = example.record, example.results[-1]
+    steps, readings = record.steps, record.readings
+    warm = steps.time[0] + 30 * 60
+    early = [each for each in top.determinations if each.rejected]
+    assert len(early) >= 5 and all("in the warm-up" in each.rejected for each in early)
+    assert early[0].time < warm - 480 and warm <= top.span[0] < warm + 150
+    assert top.count == len(top.determinations) - len(early) >= 4
+    # A converter whose δ is 5 µV/V off until it is warm.
+    numbers = [note.data["steps"][1] for note in record.notes("determination")[: len(early)]]
+    cold = record.rows_of("meter_test") & np.isin(readings.step, numbers)
+    found = evaluate(replace(record, readings=replace(readings, value=readings.value * (1 - 9e-6 * cold))))
+    assert [each.value for each in found.results] == pytest.approx(
+        [each.value for each in example.results], abs=0.05
+    )
+    # The warm-up cannot stand in for a polarity.
+    one_polarity = {each.number: "no" for each in top.determinations[len(early) :: 2]}
+    assert top.frequency not in [
+        each.frequency for each in evaluate(record, Recipe(excluded=one_polarity)).results
+    ]
+
+
+def test_a_reversal_error_that_appears_at_once_costs_no_point_any_uncertainty(example):
+    """The point after the long steps follows a polarity held for a minute, which a slow one would show."""
+    lines = [line.u for each in example.results[:-1] for line in each.components if line.name == "Settling"]
+    assert len(lines) == 6 and max(lines) < 1.25 * min(lines) < 0.2
+
+
 def test_steps_are_timed_alike_and_ac_is_matched(example):
     steps = example.record.steps
     rows = np.flatnonzero((steps.phase == "measure") & (steps.frequency == 1e3))
@@ -138,7 +166,7 @@ def test_currents(tmp_path, measure):
 def test_a_large_difference_carries_the_exponent_s_uncertainty(tmp_path):
     run = Run(fast_campaign(tmp_path), {"standards": {TEST: {"difference": "3000 µV/V"}}})
     (result,) = run.results
-    assert result.components[0].name == "Exponent of PMJTC-1"
+    assert next(each.u for each in result.components if each.name == "Exponent of PMJTC-1") > 2 * result.u_a
     assert abs(run.errors()[0]) < result.U < 0.003 * result.value
     assert rejections(run)[0].startswith("ac was mismatched by -")
 
@@ -200,6 +228,18 @@ def test_a_resume_goes_on_where_the_run_stopped(tmp_path, cli):
     assert results[1].span[1] - results[1].span[0] < 600  # what came before the interruption had no proof
     assert [each.value for each in results] == pytest.approx([run.truth(each) for each in results], abs=0.05)
     assert len(record.notes("response")) == 1
+
+
+@pytest.mark.slow
+def test_a_run_that_stops_in_its_warm_up_warms_up_again(tmp_path, cli):
+    path = fast_campaign(tmp_path, warm_up="24 min", top={"retries": 3})
+    dead = {"faults": [{"kind": "dead", "instrument": "meter_test", "after": "22 min", "lasts": "20 min"}]}
+    run = Run(path, quiet(dead), tmp_path / "run.h5", fails=True)
+    assert run.record.notes("determination") and not run.results
+    assert cli("resume", tmp_path / "run.h5", "--yes").code == 0
+    (result,) = evaluate(load_record(tmp_path / "run.h5")).results
+    assert result.span[0] > run.record.steps.time[-1] + 24 * 60
+    assert result.value == pytest.approx(run.truth(result), abs=0.05)
 
 
 def test_outputs_that_follow_no_response_stop_the_run(tmp_path):

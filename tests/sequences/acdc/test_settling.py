@@ -51,10 +51,13 @@ def test_the_pairs_that_bite_leave_no_error_and_no_warning(tmp_path, effects):
 def test_a_micropotentiometer_s_slow_reversal_error_is_no_mismatch(tmp_path):
     effects = bench({"reversal_error": 2e-3, "reversal_time_constant": "10 s"})
     run = Run(fast_campaign(tmp_path, frequencies=TWO), quiet(effects))
-    assert abs(run.errors()).max() < 0.2
+    assert abs(run.errors()).max() < 0.1
     assert (run.results[0].count, len(run.results[0].determinations)) == (4, 4)
     assert run.results[0].extras["reversal_error"] == pytest.approx(2000, rel=0.02)
-    assert "with a reversal error of" in run.warnings()
+    assert not run.warnings()
+    # It must pass for neither a tail nor noise while the response is learnt.
+    assert run.results[0].extras["exponent"] == pytest.approx(1.8, abs=0.02)
+    assert measured_u(run.results[0]) < 0.1
 
 
 @pytest.mark.slow
@@ -81,6 +84,33 @@ def test_a_thermoelectric_part_is_corrected_and_lengthens_the_steps(peltier):
     steps = peltier.record.steps
     lengths = np.diff(steps.elapsed)[((steps.phase == "measure") & (steps.frequency == 1e3))[:-1]]
     assert 15 < np.median(lengths) < 45
+
+
+def wide_gaps(run):
+    """The frequency and state of each step whose dip was more than twice the usual one."""
+    readings, steps = run.record.readings, run.record.steps
+    own = np.flatnonzero(run.record.rows_of("meter_test"))
+    first = np.flatnonzero(np.diff(readings.step[own])) + 1
+    dips = 1 - readings.value[own[first]] / readings.value[own[first - 1]]
+    rows = readings.step[own[first]] - steps.number[0]
+    measured = steps.phase[rows] == "measure"
+    wide = rows[measured & (dips > 2 * np.median(dips[measured]))]
+    return set(zip(steps.frequency[wide].tolist(), steps.state[wide].tolist(), strict=True))
+
+
+def test_wider_gaps_tell_a_thermoelectric_part_from_pickup(peltier):
+    assert {frequency for frequency, _ in wide_gaps(peltier)} == {1e5}
+    assert not peltier.warnings()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("latency", "states"), [("5 ms", {"ac", "dc+", "dc-"}), ("60 ms", set())])
+def test_each_polarity_has_wider_gaps_unless_the_bus_is_slow(tmp_path, latency, states):
+    effects = bench(meter_test={"pickup": "20 nV"}, switch={"latency": latency})
+    run = Run(fast_campaign(tmp_path, time_limit="30 min"), quiet(effects))
+    assert {state for _, state in wide_gaps(run)} == states
+    assert "If it is pickup" in run.warnings()
+    assert run.results[0].extras["settling"] == "failed"
 
 
 def test_the_settling_line_is_one_input_of_all_the_points(peltier):
@@ -122,16 +152,10 @@ def test_a_frequency_that_settles_otherwise_is_named(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("effects", "cause"),
-    [
-        (bench({"ac_heating": {"1 kHz": 0, "100 kHz": "3 µV/V"}}), "likely cause is heating by ac"),
-        (bench(meter_test={"pickup": "20 nV"}), "If it is pickup"),
-    ],
-)
-def test_what_cannot_be_corrected_is_named(tmp_path, effects, cause):
+def test_heating_by_ac_is_named(tmp_path):
+    effects = bench({"ac_heating": {"1 kHz": 0, "100 kHz": "3 µV/V"}})
     run = Run(fast_campaign(tmp_path, frequencies=TWO), quiet(effects))
-    assert cause in run.warnings()
+    assert "likely cause is heating by ac" in run.warnings()
     assert run.results[0].extras["settling"] == "failed"
 
 
