@@ -96,9 +96,10 @@ def reversal_squares(runs: Sequence[Intervals]) -> list[Floats]:
 
 def _of_the_state(seen: Intervals, history: History) -> Floats:
     count = len(seen.run.states)
-    began, states = (each[-count - REMEMBERED :] for each in history)
+    began = history.began[-count - REMEMBERED :]
+    signs = history.states[-count - REMEMBERED :].astype(np.float64)
 
-    def left(goals: Integers, times: Floats) -> Floats:
+    def left(goals: Floats, times: Floats) -> Floats:
         """How far lags of these time constants are from the goal of each step."""
         lags = [np.full(len(times), goals.mean())]  # as each step begins
         for goal, kept in zip(goals, np.exp(-np.diff(began)[:, None] / times), strict=False):
@@ -108,9 +109,9 @@ def _of_the_state(seen: Intervals, history: History) -> Floats:
 
     sign = seen.states[:, None]
     on_ac, on_dc = sign == 0, sign != 0
-    of_ac, of_polarity = left(1 - np.abs(states), TIMES), left(states, TIMES)
+    of_ac, of_polarity = left(1 - np.abs(signs), TIMES), left(signs, TIMES)
     state = np.hstack([-of_ac * on_ac, of_ac * on_dc, -of_polarity * sign]) * STATE_SIZES
-    reversal = left(states, _REVERSAL_TIMES) * _REVERSAL
+    reversal = left(signs, _REVERSAL_TIMES) * _REVERSAL
     return np.hstack([state, reversal * on_ac, reversal * on_dc])
 
 
