@@ -3,7 +3,8 @@
 A release that adds events or keys to a format gets a folder such as `1-1.1.0`.
 
 `complete.h5` is a simulated run of inputs/campaign.toml. `killed.h5` is the same run killed part way, with
-its journal. `expected.json` is what each held when it was written.
+its journal. `fast.h5` is a run of inputs/fast.toml. `expected.json` is what each held when it
+was written.
 """
 
 import json
@@ -24,6 +25,7 @@ from nullpoint.acq.storage.layout import FORMAT_VERSION
 
 HERE = Path(__file__).resolve().parent
 BENCH = {"seed": 1}
+ARCHIVES = ("complete.h5", "killed.h5", "fast.h5")
 
 
 def die_part_way():
@@ -72,11 +74,12 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(shutil.copytree(HERE / "inputs", Path(scratch, "bench")))
         simulate("campaign.toml", BENCH, "complete.h5")
+        simulate("fast.toml", BENCH, "fast.h5")
         subprocess.run([sys.executable, HERE / "make.py", "die"], check=False)
         target.mkdir()
-        for name in ("complete.h5", "killed.h5", "killed.h5.journal", "killed.h5.journal-wal"):
+        for name in (*ARCHIVES, "killed.h5.journal", "killed.h5.journal-wal"):
             shutil.copy(name, target)
-        expected = {name: contents(name) for name in ("complete.h5", "killed.h5")}
+        expected = {name: contents(name) for name in ARCHIVES}
         (target / "expected.json").write_text(json.dumps(expected, indent=1) + "\n", encoding="utf-8")
         os.chdir(HERE)
 

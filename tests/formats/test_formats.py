@@ -20,21 +20,25 @@ def expected(folder, name):
     return json.loads((folder / "expected.json").read_text(encoding="utf-8"))[name]
 
 
-def check_results(found, wanted):
+def check_results(found, wanted, within):
     assert len(wanted) > 0
     for result, old in zip(found, wanted, strict=False):
-        assert {key: result[key] for key in old} == pytest.approx(old, abs=1e-6)
+        assert {key: result[key] for key in old} == pytest.approx(old, abs=within)
     assert len(found) >= len(wanted)
 
 
-@pytest.mark.parametrize(("name", "status"), [("complete.h5", "complete"), ("killed.h5", "interrupted")])
-def test_it_opens_whole(cli, folder, name, status):
+@pytest.mark.parametrize(
+    ("name", "status", "within"),
+    # The fast fit iterates, and another machine may end it a round sooner.
+    [("complete.h5", "complete", 1e-6), ("killed.h5", "interrupted", 1e-6), ("fast.h5", "complete", 5e-3)],
+)
+def test_it_opens_whole(cli, folder, name, status, within):
     record, old = load_record(folder / name), expected(folder, name)
     rows = [len(record.readings.value), len(record.steps.number), len(record.events), len(record.room.time)]
     assert (record.status, record.simulated, record.warnings, rows) == (status, True, (), old["rows"])
     assert [record.readings.time[-1], record.readings.value[-1]] == old["last"]
     assert record.identities == old["identities"]
-    check_results(cli("analyze", folder / name, "--json").json["results"], old["results"])
+    check_results(cli("analyze", folder / name, "--json").json["results"], old["results"], within)
     assert cli("verify", folder / name).code == 0
 
 
