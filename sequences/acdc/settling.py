@@ -88,7 +88,7 @@ class Pace:
         if len(seconds) < FEWEST_LONG:
             return False
         if study.is_slow:
-            return True
+            return study.is_surely_slow or sum(seconds) > 2 * min(PATIENCE, self._settings.time_limit)
         latest, spent = study.difference(watched[-1]), sum(seconds)
         # What the other points will take, going by this one's scatter at each transfer.
         each = (latest.u * MICRO / study.target) ** 2 * 2 * latest.count * self.ordinary_step()

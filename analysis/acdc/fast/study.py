@@ -17,10 +17,8 @@ from .settling import Settling, discord, settling_of
 from .transients import TIMES, left_after, settled_square
 
 _HEATING = 3.0, 12.0  # the heating by ac to be ruled out: in µV/V, or in targets if that is more
-_ALARM, RULED_OUT = (
-    math.log(30),
-    -math.log(8),
-)  # odds; as the readings come, chance all but never reaches the first
+# Odds. As the readings come, chance reaches an alarm in one run of a hundred, but seldom stays there.
+RULED_OUT, _ALARM, _CONFIRMED = -math.log(8), math.log(30), math.log(500)
 _OF_THE_DIFFERENCE = 1.5e-3
 PATIENCE = 1800.0  # s of long steps for which a doubt is pursued, even if the other points take less
 _SUSPECT = math.log(8)  # where the long steps had to end between the two
@@ -54,6 +52,7 @@ class Study:
         # δ is still moving at the end of the long steps.
         odds = max(self.settling.odds_of_slow, self._in_long_steps.odds_of_slow)
         self.is_slow = odds > _ALARM and abs(self._in_long_steps.left(self.step_time)[0]) > self.target
+        self.is_surely_slow = self.is_slow and odds > _CONFIRMED
         if self.is_slow or self.odds_of_heating > _SUSPECT:
             self.settling = settling_of(evidence, self.heating, slow_seen=True)
 
