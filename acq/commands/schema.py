@@ -14,7 +14,8 @@ def command(
     kind: Annotated[
         str | None,
         typer.Argument(
-            metavar="KIND", help="station, standards, campaign, budget or comparison. By default, all."
+            metavar="KIND",
+            help="station, standards, campaign, budget, comparison or details. By default, all.",
         ),
     ] = None,
     out: Annotated[

@@ -9,6 +9,7 @@ from pydantic_core import core_schema
 
 from ...config.budget.files import BudgetFile
 from ...config.campaign import Campaign
+from ...config.certificate.details import CertificateDetails
 from ...config.comparison.file import ComparisonFile
 from ...config.standards import KINDS
 from ...config.standards_file import StandardsFile
@@ -22,6 +23,7 @@ FILES: Mapping[str, type[BaseModel]] = {
     "campaign": Campaign,
     "budget": BudgetFile,
     "comparison": ComparisonFile,
+    "details": CertificateDetails,
 }
 _QUANTITIES = ("1 V", "1 A", "1 kHz", "60 s", "90 Ω", "10 pF", "1013 hPa", "23 °C", "1 K", "1 µV/V", "1 m")
 _DRAFT = "http://json-schema.org/draft-07/schema#"  # the latest that every editor knows
