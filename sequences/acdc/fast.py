@@ -25,6 +25,7 @@ MATCH_WITHIN = 500e-6  # by default; the fit gives a mismatched step less weight
 TRIM_BEYOND = 3e-6
 MATCHED, MATCHING = 30e-6, 4  # before the long steps; and the most determinations to spend on that
 REJECTIONS_IN_A_ROW = 8
+SLOW_RIPPLE = 100.0  # Hz
 WIDER = 0.08  # s, at most, that a gap is widened by: a deeper dip is no longer in proportion
 
 
@@ -71,6 +72,9 @@ class FastProtocol(LearningProtocol):
         target = (settings.target or 0.0) * 0.999  # the result's scale is 1 + δ
         tolerance = settings.match_within if "match_within" in settings.model_fields_set else MATCH_WITHIN
         self.bench.aim_at(point)
+        # A slow ripple is cut off at any phase, and a short step ends before that has died away.
+        for watch in self.bench.watches if frequency < SLOW_RIPPLE else ():
+            watch.forget_reversal()
         self._trimmed, before, rejected, look_at = None, list[Step](), 0, FEWEST_DETERMINATIONS
         ready, count, reached = False, 0, False  # ready for long steps
         settled_on = False  # they have been taken up since the warm-up ended

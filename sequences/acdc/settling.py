@@ -30,7 +30,7 @@ class Pace:
         self._long = max(min(max(LONG_STEP, 2 * short), LONGEST_STEP, settings.time_limit / 10), short)
         self._longer_from = 0  # the count of long determinations when they were last lengthened
         self.study = Study(settings, self.evidence, self._watched)
-        self.watching = not self._is_known(self._watched)
+        self.watching = not (self._is_known(self._watched) or self._was_long)
 
     def next_step(self, long: bool, most: float) -> tuple[bool, float]:
         """Whether the next steps watch the settling, and their length. The time limit leaves them `most`."""
@@ -81,6 +81,12 @@ class Pace:
             self.evidence = self.evidence.plus(point.checked.evidence)
             self._watched += [point] * point.watched
             self.study = Study(self._settings, self.evidence, self._watched)
+            self.watching &= not self._was_long
+
+    @property
+    def _was_long(self) -> bool:
+        """Then no lower frequency carries on: it has less heating by ac, and would outvote what was seen."""
+        return sum(self.study.long_times) > PATIENCE
 
     def _is_known(self, watched: Sequence[Fitted]) -> bool:
         """Whether more long steps would cost more than they are worth."""

@@ -43,6 +43,10 @@ class Watch:
         """The next step that measures does not follow the last."""
         self._dc.clear()
 
+    def forget_reversal(self) -> None:
+        """It will scatter otherwise from now on."""
+        self._reversals.clear()
+
     def transferred(self, dip: float, seconds: float) -> None:
         """Contacts that move leave a gap, and a meter that is alive sees the converter cool in it."""
         if seconds > _SEEN_WITHIN * self._time_constant:
