@@ -11,9 +11,12 @@ from support.transfers import EXAMPLES, Run, campaign, quiet
 
 from nullpoint.acq.planning.plan import load_plan
 from nullpoint.acq.reanalysis.results import load_record
+from nullpoint.acq.running.simulation import simulate
 from nullpoint.analysis.evaluate import evaluate
 from nullpoint.config.errors import InputError
 from nullpoint.config.recipe import Recipe
+from nullpoint.sequences.acdc.fast import FastProtocol
+from nullpoint.sequences.acdc.watch import Watch
 
 TEST = "SJTC-7"
 
@@ -252,6 +255,25 @@ def test_a_response_that_is_barely_seen_warns_and_claims_little(tmp_path):
     run = Run(fast_campaign(tmp_path, time_limit="5 min"), {"instruments": {"meter_test": {"noise": "5 µV"}}})
     assert "follows no sum of lags" in run.warnings()
     assert run.results[0].u_a > 10 and within(run)
+
+
+@pytest.mark.parametrize(("frequency", "doubted"), [("10 Hz", False), ("1 kHz", True)])
+def test_the_reversal_error_is_not_held_against_a_point_with_slow_ripple(
+    tmp_path, monkeypatch, frequency, doubted
+):
+    """Below 100 Hz the last reading of a dc step still holds some of the ripple, here as much as hides it."""
+    ended, measure = Watch.ended, FastProtocol.measure
+
+    def second_point(protocol, point):
+        if point.frequency < 1e5:
+            monkeypatch.setattr(Watch, "ended", lambda watch, state, _: ended(watch, state, 1.0))
+        measure(protocol, point)
+
+    monkeypatch.setattr(FastProtocol, "measure", second_point)
+    run = simulate(
+        fast_campaign(tmp_path, frequencies=[frequency, "100 kHz"], target="0.01 µV/V", time_limit="3 min")
+    )
+    assert any("has gone" in note.data["text"] for note in run.record.notes("warning")) == doubted
 
 
 def test_keys_of_the_fixed_protocol_are_not_ignored_in_silence(tmp_path):

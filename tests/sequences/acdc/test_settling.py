@@ -16,6 +16,7 @@ from nullpoint.analysis.evaluate import evaluate
 from nullpoint.config.recipe import Recipe
 from nullpoint.drivers.instruments.nanovoltmeter import Nanovoltmeter
 from nullpoint.drivers.roles import Voltmeter
+from nullpoint.sequences.acdc.settling import Pace
 
 TEST, TWO = "SJTC-7", ["1 kHz", "100 kHz"]
 LOAD = {"ac": {"ac_load_step": "80 µV/V", "ac_load_step_time_constant": "6 s"}}
@@ -157,6 +158,15 @@ def test_heating_by_ac_is_named(tmp_path):
     run = Run(fast_campaign(tmp_path, frequencies=TWO), quiet(effects))
     assert "likely cause is heating by ac" in run.warnings()
     assert run.results[0].extras["settling"] == "failed"
+
+
+@pytest.mark.slow
+def test_a_long_watch_is_not_carried_on_at_a_lower_frequency(tmp_path, monkeypatch):
+    monkeypatch.setattr(Pace, "_is_known", lambda *_: False)
+    run = Run(fast_campaign(tmp_path, frequencies=TWO, time_limit="34 min", nplc=20), quiet())
+    notes = [note.data for note in run.record.notes("determination")]
+    assert {each["frequency"] for each in notes if each["watching"]} == {1e5}
+    assert len(run.results) == 2
 
 
 def test_the_fixed_protocol_warns_of_a_wait_that_is_too_short(tmp_path):
