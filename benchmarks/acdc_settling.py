@@ -1,7 +1,7 @@
 """The fast ac-dc protocol on benches with the transients of real ones, against the classic protocol.
 
     python benchmarks/acdc_settling.py [--seeds 100] [--first-seed 0] [--frequencies 7] [--warm-up 30]
-                                       [--jobs 1] [BENCH ...]
+                                       [--target 0.2] [--jobs 1] [BENCH ...]
 
 Each seed draws the sizes of its bench's effects, which the sequence never sees. Errors are against the
 settled truth. No certificate is applied, so u is the measurement's own: repeatability, settling, exponents.
@@ -162,9 +162,9 @@ class Outcome(NamedTuple):
     warnings: str
 
 
-def run_once(name: str, frequencies: int, warm_up: float, classic: bool, seed: int) -> Outcome:
+def run_once(name: str, frequencies: int, warm_up: float, target: float | None, seed: int) -> Outcome:
     bench = BENCHES[name]
-    run = simulate(plan_for(frequencies, warm_up, None if classic else bench.target), bench_file(bench, seed))
+    run = simulate(plan_for(frequencies, warm_up, target), bench_file(bench, seed))
     record, found = run.record, evaluate(run.record)
     if run.error or run.bench.harm or len(found.results) != frequencies:
         raise SystemExit(f"{name}, seed {seed} failed: {run.error or run.bench.harm or found.warnings}")
@@ -250,6 +250,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--frequencies", type=int, default=7)
     parser.add_argument("--warm-up", type=float, default=30.0, help="in minutes")
+    parser.add_argument("--target", type=float, help="in µV/V; by default each bench's own")
     parser.add_argument("--jobs", type=int, default=1)
     arguments, began = parser.parse_args(), time.monotonic()
     if unknown := set(arguments.benches) - set(BENCHES):
@@ -263,13 +264,16 @@ def main() -> None:
                 figures(
                     list(
                         pool.map(
-                            partial(run_once, name, arguments.frequencies, arguments.warm_up, is_classic),
+                            partial(run_once, name, arguments.frequencies, arguments.warm_up, target),
                             range(arguments.first_seed, arguments.first_seed + count),
                         )
                     ),
                     BENCHES[name].cause,
                 )
-                for is_classic, count in ((False, arguments.seeds), (True, arguments.classic_seeds))
+                for target, count in (
+                    (arguments.target or BENCHES[name].target, arguments.seeds),
+                    (None, arguments.classic_seeds),
+                )
             )
             met &= report(name, fast, classic)
     seeds = f"{arguments.seeds} seeds from {arguments.first_seed}, {arguments.classic_seeds} for the classic"
