@@ -81,9 +81,11 @@ def fit_checked(
     each_run = zip(runs, histories, marks, reversal_squares(runs), _drifts(runs, drift_order), strict=True)
     for run, history, early, square, drift in each_run:
         load = load_steps(run)
-        own = [] if alike else [*dip_terms(run, _OTHER_DIPS), load.slope * _OTHER_DELAY]
+        own: list[Floats] = [] if alike else [*dip_terms(run, _OTHER_DIPS), load.slope * _OTHER_DELAY]
         if warming.any():
-            own += [each * early[run.trace.owner] * _DRIFT for each in (run.states == 0, run.states)]
+            own += [
+                np.where(early[run.trace.owner], each * _DRIFT, 0.0) for each in (run.states == 0, run.states)
+            ]
         part = run.rows(own + drift, _BEFORE)
         # Meters that cannot be started together are read one after the other.
         later = float(np.mean(run.trace.time - run.run.traces[0].time))
